@@ -1,0 +1,122 @@
+"""A case: a network, and whatever has been counted on it."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+
+import pandas as pd
+
+from wardrop.data.cleaning import clean_table
+from wardrop.data.errors import InputError, refuse, suggestion
+from wardrop.data.schema import SETTINGS, TABLES
+from wardrop.data.source import Source
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Case:
+    """The tables of a case as DataFrames, named and laid out as its files are.
+
+    The frames are copied and checked, and their ids become text. They may be edited afterwards:
+    a problem checks them again when it is created.
+    """
+
+    links: pd.DataFrame
+    nodes: pd.DataFrame | None = None
+    trips: pd.DataFrame | None = None
+    inflows: pd.DataFrame | None = None
+    counts: pd.DataFrame | None = None
+    exits: pd.DataFrame | None = None
+    speeds: pd.DataFrame | None = None
+    travel_times: pd.DataFrame | None = None
+    true_od: pd.DataFrame | None = None
+    interval_minutes: float | None = None
+    toll_factor: float = 0.0
+    distance_factor: float = 0.0
+    name: str = "case"
+    _sources: dict[str, Source] = field(default_factory=dict)
+    _warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        faults = _bad_settings(self)
+        for name, frame in tables_of(self).items():
+            try:
+                setattr(self, name, clean_table(frame, TABLES[name], source_of(self, name)))
+            except InputError as error:
+                faults.append(str(error))
+        refuse(faults)
+        if required(self, "links", "Every case").empty:
+            raise InputError(f"{source_of(self, 'links').name} has no rows. Add the links.")
+        refuse(_links_without_capacity(self) + _unknown_ids(self))
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(frame)} rows" for name, frame in tables_of(self).items())
+        return f"<Case {self.name!r} with {sizes}>"
+
+
+def tables_of(case: Case) -> dict[str, pd.DataFrame]:
+    return {name: getattr(case, name) for name in TABLES if getattr(case, name) is not None}
+
+
+def source_of(case: Case, table: str) -> Source:
+    return case._sources.get(table, Source(f"the {table} table"))
+
+
+def where(case: Case, table: str, rows: Iterable[Hashable]) -> str:
+    return source_of(case, table).at(rows)
+
+
+def required(case: Case, table: str, needed_by: str) -> pd.DataFrame:
+    frame = getattr(case, table)
+    if frame is None:
+        columns = ", ".join(column.name for column in TABLES[table].columns if not column.optional)
+        raise InputError(
+            f"{needed_by} needs {table}, and {case.name!r} has none. "
+            f"Add {table}.csv with the columns {columns}."
+        )
+    return frame
+
+
+def _bad_settings(case: Case) -> list[str]:
+    faults = []
+    prefix = f"{case._sources['settings'].name}: " if "settings" in case._sources else ""
+    for name in SETTINGS:
+        value, is_interval = getattr(case, name), name == "interval_minutes"
+        if value is None and is_interval:
+            continue
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and 0 <= value < math.inf) or (is_interval and value == 0):
+            allowed = "above 0" if is_interval else "of 0 or more"
+            faults.append(f"{prefix}{name} is {value!r}. Make it a number {allowed}.")
+    return faults
+
+
+def _links_without_capacity(case: Case) -> list[str]:
+    links = case.links
+    congestible = (links[["free_flow_time", "b", "power"]] > 0).all(axis="columns")
+    rows = links.index[congestible & (links["capacity"] == 0)]
+    if rows.empty:
+        return []
+    return [
+        f"{where(case, 'links', rows)}: capacity is 0, so any flow would take for ever. Give a "
+        "capacity, set b to 0 for a link that never congests, or delete a closed link."
+    ]
+
+
+def _unknown_ids(case: Case) -> list[str]:
+    nodes = {*case.links["from_node"], *case.links["to_node"]}
+    if case.nodes is not None:
+        nodes.update(case.nodes["node_id"])
+    known = {"link_id": set(case.links["link_id"]), "origin": nodes, "destination": nodes}
+    faults = []
+    for name, frame in tables_of(case).items():
+        for column in (column.name for column in TABLES[name].columns if column.name in known):
+            strangers = frame.loc[~frame[column].isin(known[column]), column]
+            kind = "link" if column == "link_id" else "node"
+            for label, rows in strangers.groupby(strangers, sort=False).groups.items():
+                hint = "" if faults else suggestion(str(label), known[column])
+                faults.append(
+                    f"{where(case, name, rows)}: {column} {label!r} is not a {kind} of "
+                    f"{source_of(case, 'links').name}. Correct it, or add the {kind}.{hint}"
+                )
+    return faults

@@ -1,0 +1,72 @@
+"""What it costs to use a link, as a function of its flow in vehicles per hour."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wardrop.data.arrays import Flags, Floats
+from wardrop.data.case import Case, where
+from wardrop.data.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class LinkCosts:
+    """The BPR function: cost = base_time + delay * (flow / capacity) ** power + charge."""
+
+    base_time: Floats
+    delay: Floats
+    """The minutes added at capacity. It is 0 on every link whose cost is constant."""
+    capacity: Floats
+    power: Floats
+    charge: Floats
+    """Toll and distance, in minutes."""
+
+    @classmethod
+    def of(
+        cls, case: Case, toll_factor: float | None = None, distance_factor: float | None = None
+    ) -> Self:
+        """The case's costs, with its own factors unless others are given."""
+        free_flow_time, b, power, capacity, toll, length = (
+            case.links[name].to_numpy(dtype=float)
+            for name in ("free_flow_time", "b", "power", "capacity", "toll", "length")
+        )
+        charge = toll * (case.toll_factor if toll_factor is None else toll_factor)
+        if per_length := case.distance_factor if distance_factor is None else distance_factor:
+            if np.isnan(length).any():
+                raise InputError(
+                    f"{where(case, 'links', case.links.index[np.isnan(length)])}: no length, "
+                    "which the distance factor needs. Fill it in, or set the factor to 0."
+                )
+            charge = charge + per_length * length
+        delay = free_flow_time * b
+        rising = (delay > 0) & (power > 0)
+        return cls(
+            base_time=np.where(rising, free_flow_time, free_flow_time + delay),
+            delay=np.where(rising, delay, 0.0),
+            capacity=np.where(rising, capacity, 1.0),
+            power=np.where(rising, power, 1.0),
+            charge=charge,
+        )
+
+    @property
+    def rising(self) -> Flags:
+        """The links whose cost grows with flow. Only on these is the equilibrium flow unique."""
+        return self.delay > 0
+
+    @property
+    def when_empty(self) -> Floats:
+        return self.base_time + self.charge
+
+    def travel_time(self, flow: Floats) -> Floats:
+        return self.base_time + self._congestion(flow)
+
+    def cost(self, flow: Floats) -> Floats:
+        return self.when_empty + self._congestion(flow)
+
+    def beckmann(self, flow: Floats) -> float:
+        """The sum over links of the integral of cost from 0 to the flow."""
+        return float(flow @ (self.when_empty + self._congestion(flow) / (self.power + 1)))
+
+    def _congestion(self, flow: Floats) -> Floats:
+        return self.delay * (np.maximum(flow, 0.0) / self.capacity) ** self.power

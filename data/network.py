@@ -1,0 +1,58 @@
+"""The network as arrays. Nodes and links go by position here, and by id everywhere else."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Flags, Ints, members
+from wardrop.data.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    node_ids: pd.Index
+    link_ids: pd.Index
+    tail: Ints
+    head: Ints
+    through: Flags
+    """False at a node where routes may start or end, but which they may not pass."""
+
+    @classmethod
+    def of(cls, case: Case) -> Self:
+        links = case.links
+        listed = [] if case.nodes is None else [case.nodes["node_id"]]
+        node_ids = pd.Index(pd.concat([*listed, links["from_node"], links["to_node"]]).unique())
+        through = np.ones(len(node_ids), dtype=bool)
+        if case.nodes is not None:
+            through[: len(case.nodes)] = case.nodes["through"]
+        return cls(
+            node_ids=node_ids,
+            link_ids=pd.Index(links["link_id"]),
+            tail=positions(node_ids, links["from_node"]),
+            head=positions(node_ids, links["to_node"]),
+            through=through,
+        )
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.link_ids)
+
+    @cached_property
+    def links_into(self) -> list[list[int]]:
+        return members(self.head, self.n_nodes)
+
+    @cached_property
+    def links_out_of(self) -> list[list[int]]:
+        return members(self.tail, self.n_nodes)
+
+
+def positions(ids: pd.Index, labels: pd.Series | list[str]) -> Ints:
+    """Where each label stands among the ids; -1 for a stranger."""
+    return ids.get_indexer(pd.Index(labels))

@@ -1,0 +1,135 @@
+"""Routes with their flows, stored end to end as the rows of a sparse matrix are."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from wardrop.data.arrays import Flags, Floats, Ints, best_in_group, sum_by
+from wardrop.data.demand import Demand
+from wardrop.data.network import Network, positions
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    pair: Ints
+    flow: Floats
+    start: Ints
+    """Route r runs over links[start[r] : start[r + 1]], in that order."""
+    links: Ints
+
+    @classmethod
+    def of(
+        cls,
+        pair: Sequence[int] | Ints,
+        flow: Sequence[float] | Floats,
+        paths: Sequence[Sequence[int]],
+    ) -> Self:
+        return cls(
+            pair=np.asarray(pair, dtype=np.int64),
+            flow=np.asarray(flow, dtype=float),
+            start=np.cumsum([0, *map(len, paths)]),
+            links=np.fromiter(chain.from_iterable(paths), dtype=np.int64),
+        )
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, demand: Demand, network: Network) -> Self:
+        """The inverse of `table`. Unknown pairs and links come out as -1."""
+        paths = list(csv.reader(table["route"], delimiter=" ", skipinitialspace=True))
+        return cls(
+            pair=demand.find(table, network),
+            flow=table["flow"].to_numpy(dtype=float),
+            start=np.cumsum([0, *map(len, paths)]),
+            links=positions(network.link_ids, list(chain.from_iterable(paths))),
+        )
+
+    def __len__(self) -> int:
+        return len(self.pair)
+
+    @cached_property
+    def route_of_entry(self) -> Ints:
+        """The route that each element of `links` belongs to."""
+        return np.repeat(np.arange(len(self)), np.diff(self.start))
+
+    def paths(self) -> list[tuple[int, ...]]:
+        links = self.links.tolist()
+        return [tuple(links[first:end]) for first, end in pairwise(self.start.tolist())]
+
+    def incidence(self, n_links: int) -> sparse.csr_array:
+        """Routes by links."""
+        entries = (np.ones(len(self.links)), (self.route_of_entry, self.links))
+        return sparse.csr_array(entries, shape=(len(self), n_links))
+
+    def link_flow(self, n_links: int) -> Floats:
+        return sum_by(self.links, self.flow[self.route_of_entry], n_links)
+
+    def cost(self, link_cost: Floats) -> Floats:
+        return sum_by(self.route_of_entry, link_cost[self.links], len(self))
+
+    def busiest(self) -> Ints:
+        """The route with the most flow of each pair, in order of pair."""
+        return best_in_group(self.pair, -self.flow)
+
+    def with_flow(self, flow: Floats) -> Self:
+        return replace(self, flow=flow)
+
+    def carrying(self, trips: Floats) -> Self:
+        """With each pair's trips spread in the present proportions, or evenly if it has none."""
+        flow = np.maximum(self.flow, 0.0)
+        flow = np.where(sum_by(self.pair, flow, len(trips))[self.pair] > 0, flow, 1.0)
+        return self.with_flow(
+            flow / sum_by(self.pair, flow, len(trips))[self.pair] * trips[self.pair]
+        )
+
+    def select(self, routes: Flags | Ints) -> Self:
+        lengths = np.diff(self.start)[routes]
+        start = np.concatenate([[0], np.cumsum(lengths)])
+        entries = np.repeat(self.start[:-1][routes] - start[:-1], lengths) + np.arange(start[-1])
+        return type(self)(self.pair[routes], self.flow[routes], start, self.links[entries])
+
+    def followed_by(self, other: "Routes") -> Self:
+        return type(self)(
+            pair=np.concatenate([self.pair, other.pair]),
+            flow=np.concatenate([self.flow, other.flow]),
+            start=np.concatenate([self.start, self.start[-1] + other.start[1:]]),
+            links=np.concatenate([self.links, other.links]),
+        )
+
+    def merged(self) -> Self:
+        """Each distinct route once with its total flow, sorted by pair and then by links."""
+        keys = list(zip(self.pair.tolist(), self.paths(), strict=True))
+        number = {key: position for position, key in enumerate(sorted(set(keys)))}
+        group = np.array([number[key] for key in keys], dtype=np.int64)
+        first = np.unique(group, return_index=True)[1]
+        return self.select(first).with_flow(sum_by(group, self.flow, len(number)))
+
+    def are_paths(self, demand: Demand, network: Network) -> Flags:
+        """Whether each route joins its pair link by link, passing no closed node."""
+        sound = (self.pair >= 0) & (np.diff(self.start) > 0)
+        sound[self.route_of_entry[self.links < 0]] = False
+        known = self.select(sound)
+        tail, head = network.tail[known.links], network.head[known.links]
+        first, last = known.start[:-1], known.start[1:] - 1
+        follows = (tail == np.roll(head, 1)) & network.through[tail]
+        follows[first] = tail[first] == demand.origin[known.pair]
+        follows[last] &= head[last] == demand.destination[known.pair]
+        sound[np.flatnonzero(sound)[known.route_of_entry[~follows]]] = False
+        return sound
+
+    def texts(self, network: Network) -> list[str]:
+        """Link ids with spaces between them. An id that holds a space is quoted as in CSV."""
+        words = [
+            '"' + link.replace('"', '""') + '"' if len(link.split()) > 1 or '"' in link else link
+            for link in network.link_ids.tolist()
+        ]
+        return [" ".join([words[link] for link in path]) for path in self.paths()]
+
+    def table(self, demand: Demand, network: Network) -> pd.DataFrame:
+        pairs = demand.select(self.pair).table(network)
+        return pairs.assign(route=self.texts(network), flow=self.flow)

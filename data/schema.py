@@ -1,0 +1,79 @@
+"""The tables of a case: their columns, defaults and ranges."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["id", "number", "flag", "interval"] = "id"
+    optional: bool = False
+    """The column may be left out."""
+    if_empty: float | bool | None = None
+    """What an empty cell means: a default, or NaN for unknown. None refuses it."""
+    least: float = 0.0
+    most: float = math.inf
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+    """The columns that no two rows may share."""
+
+
+def _measured(name: str) -> Column:
+    return Column(name, "number", if_empty=math.nan)
+
+
+def _optional(name: str, default: float, least: float = 0.0, most: float = math.inf) -> Column:
+    return Column(name, "number", optional=True, if_empty=default, least=least, most=most)
+
+
+def _series(place: str, quantity: str) -> Table:
+    return Table((_INTERVAL, Column(place), _measured(quantity)), ("interval", place))
+
+
+_INTERVAL = Column("interval", "interval")
+_PAIR = (Column("origin"), Column("destination"))
+
+TABLES = {
+    "links": Table(
+        (
+            Column("link_id"),
+            Column("from_node"),
+            Column("to_node"),
+            Column("free_flow_time", "number"),
+            Column("capacity", "number"),
+            _optional("length", math.nan),
+            _optional("b", 0.15),
+            _optional("power", 4.0),
+            _optional("toll", 0.0),
+            _optional("detector_position", 0.0, most=1.0),
+        ),
+        ("link_id",),
+    ),
+    "nodes": Table(
+        (
+            Column("node_id"),
+            _optional("x", math.nan, least=-math.inf),
+            _optional("y", math.nan, least=-math.inf),
+            Column("through", "flag", optional=True, if_empty=True),
+        ),
+        ("node_id",),
+    ),
+    "trips": Table((*_PAIR, Column("trips", "number")), ("origin", "destination")),
+    "inflows": _series("origin", "count"),
+    "counts": Table(
+        (Column("interval", "interval", optional=True), Column("link_id"), _measured("count")),
+        ("interval", "link_id"),
+    ),
+    "exits": _series("destination", "count"),
+    "speeds": _series("link_id", "speed"),
+    "travel_times": _series("link_id", "travel_time"),
+    "true_od": Table((_INTERVAL, *_PAIR, _measured("flow")), ("interval", "origin", "destination")),
+}
+
+SETTINGS = ("interval_minutes", "toll_factor", "distance_factor")
