@@ -1,0 +1,1 @@
+"""Solver back ends and classical algorithms."""

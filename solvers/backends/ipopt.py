@@ -1,0 +1,139 @@
+"""Any smooth Pyomo model to Ipopt, with exact sparse Hessians."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from wardrop.data.errors import InputError, listing
+from wardrop.solvers.backends.base import (
+    Outcome,
+    SolverInfo,
+    Status,
+    UnsupportedModelError,
+    deferred_interrupt,
+)
+from wardrop.solvers.backends.ipopt_engines import CasadiEngine, CyipoptEngine
+from wardrop.solvers.backends.nlp import Iterate, Nlp
+from wardrop.solvers.backends.program import Program
+
+_DEFAULTS = {
+    "sb": "yes",
+    # Relaxed bounds let flows go negative, and take logarithms outside their domain.
+    "bound_relax_factor": 0.0,
+    # An infinite derivative would otherwise reach the linear solver, which can crash on it.
+    "check_derivatives_for_naninf": "yes",
+}
+_WARM_START = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-8,
+    "warm_start_slack_bound_push": 1e-8,
+    "warm_start_mult_bound_push": 1e-8,
+}
+_SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+_TIME_LIMIT = (Status.TIME_LIMIT, "Ipopt reached the time limit.")
+_ENDINGS = {
+    "Infeasible_Problem_Detected": (
+        Status.INFEASIBLE,
+        "Ipopt found the model infeasible: no nearby point breaks its constraints less.",
+    ),
+    "Diverging_Iterates": (
+        Status.UNBOUNDED,
+        "The model looks unbounded: Ipopt's iterates grow without limit.",
+    ),
+    "Maximum_Iterations_Exceeded": (Status.ITERATION_LIMIT, "Ipopt reached its iteration limit."),
+    "User_Requested_Stop": _TIME_LIMIT,
+    "Maximum_CpuTime_Exceeded": _TIME_LIMIT,
+    "Maximum_WallTime_Exceeded": _TIME_LIMIT,
+    "Invalid_Number_Detected": (
+        Status.FAILED,
+        "Ipopt met a value or derivative that is not finite. Check the starting values and bounds.",
+    ),
+    "Not_Enough_Degrees_Of_Freedom": (
+        Status.FAILED,
+        "Ipopt needs at least as many variables as equations. Remove the redundant equations.",
+    ),
+}
+
+
+class Ipopt:
+    """Starts from the variables' values; with `warm_start`, from the last multipliers too."""
+
+    def __init__(self, engine: Literal["cyipopt", "casadi"] | None = None) -> None:
+        self._engine = _load_engine(engine)
+        self._nlp: Nlp | None = None
+        self._last: Iterate | None = None
+
+    @property
+    def info(self) -> SolverInfo:
+        return self._engine.info
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        options: Mapping[str, Any] | None = None,
+        time_limit: float | None = None,
+        warm_start: bool = False,
+        log: bool = False,
+    ) -> Outcome:
+        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        nlp = self._translate(model)
+        program, numbers = nlp.program, nlp.numbers
+        if outcome := program.decided_without_solver(numbers):
+            return outcome
+        settings: dict[str, Any] = {**_DEFAULTS, "print_level": 5 if log else 0}
+        if warm_start and self._last is not None:
+            settings |= _WARM_START
+            start = Iterate(numbers.start, self._last.row_multipliers, self._last.bound_multipliers)
+        else:
+            start = Iterate(numbers.start, np.zeros_like(numbers.row_lower), 0 * numbers.start)
+        iterations = -1
+
+        def go_on() -> bool:
+            nonlocal iterations
+            iterations += 1
+            return not pressed.is_set() and time.monotonic() < deadline
+
+        with deferred_interrupt() as pressed, np.errstate(all="ignore"):
+            code, end = self._engine.run(nlp, start, settings | dict(options or {}), go_on)
+        iterations = max(iterations, 0)
+        if pressed.is_set():
+            return Outcome(Status.INTERRUPTED, "Ipopt was interrupted.", iterations)
+        message = f"Ipopt: {code.replace('_', ' ').lower()}."
+        if code not in _SOLVED:
+            return Outcome(*_ENDINGS.get(code, (Status.FAILED, message)), iterations)
+        self._last = end
+        return program.accept(
+            numbers, end.x, -end.row_multipliers, -end.bound_multipliers, message, iterations
+        )
+
+    def _translate(self, model: Any) -> Nlp:
+        program = Program.of(model, self._nlp.program if self._nlp else None)
+        if discrete := [variable for variable in program.variables if not variable.is_continuous()]:
+            raise UnsupportedModelError(
+                f"Ipopt would treat {listing(variable.name for variable in discrete)} as "
+                "continuous. Fix them, or use a solver for integer variables such as highs."
+            )
+        if self._nlp is not None and self._nlp.program is program:
+            self._nlp.update(program.numbers())
+        else:
+            self._nlp, self._last = Nlp(program), None
+        return self._nlp
+
+
+def _load_engine(name: str | None) -> CyipoptEngine | CasadiEngine:
+    if name == "casadi":
+        return CasadiEngine()
+    try:
+        return CyipoptEngine()
+    except (ImportError, ValueError) as error:  # ValueError: built against another NumPy.
+        if name is None:
+            return CasadiEngine()
+        raise InputError(
+            f"cyipopt cannot be imported ({error}). Install Wardrop with its [ipopt] extra, or "
+            "name the solver ipopt, which then runs through CasADi."
+        ) from None
