@@ -1,7 +1,7 @@
 """What it costs to use a link, as a function of its flow in vehicles per hour."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -10,8 +10,36 @@ from wardrop.data.case import Case, where
 from wardrop.data.errors import InputError
 
 
+class LinkCosts(Protocol):
+    """Each link's cost in minutes, which depends on its own flow alone and never falls with it."""
+
+    @property
+    def rising(self) -> Flags:
+        """The links whose cost grows with flow. Only on these is the equilibrium flow unique."""
+
+    @property
+    def when_empty(self) -> Floats: ...
+
+    def cost(self, flow: Floats) -> Floats: ...
+
+    def slope(self, flow: Floats) -> Floats:
+        """The derivative of cost. It is infinite on an empty link with a power below 1."""
+
+    def beckmann(self, flow: Floats) -> float:
+        """The sum over links of the integral of cost from 0 to the flow."""
+
+    def expression(self, link: int, flow: Any) -> Any:
+        """One link's cost, for a flow that may be a symbol."""
+
+    def integral(self, link: int, flow: Any) -> Any:
+        """One link's term of `beckmann`, for a flow that may be a symbol."""
+
+    def marginal(self) -> "LinkCosts":
+        """What one more vehicle costs all traffic. Its equilibrium is the system optimum."""
+
+
 @dataclass(frozen=True, eq=False)
-class LinkCosts:
+class BprCosts:
     """The BPR function: cost = base_time + delay * (flow / capacity) ** power + charge."""
 
     base_time: Floats
@@ -51,7 +79,6 @@ class LinkCosts:
 
     @property
     def rising(self) -> Flags:
-        """The links whose cost grows with flow. Only on these is the equilibrium flow unique."""
         return self.delay > 0
 
     @property
@@ -64,9 +91,33 @@ class LinkCosts:
     def cost(self, flow: Floats) -> Floats:
         return self.when_empty + self._congestion(flow)
 
+    def slope(self, flow: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            growth = (np.maximum(flow, 0.0) / self.capacity) ** (self.power - 1)
+        return self.delay * self.power / self.capacity * growth
+
     def beckmann(self, flow: Floats) -> float:
-        """The sum over links of the integral of cost from 0 to the flow."""
         return float(flow @ (self.when_empty + self._congestion(flow) / (self.power + 1)))
+
+    def expression(self, link: int, flow: Any) -> Any:
+        constant = float(self.base_time[link] + self.charge[link])
+        if not self.delay[link]:
+            return constant
+        power = float(self.power[link])
+        load = (flow if power.is_integer() else abs(flow)) / float(self.capacity[link])
+        return constant + float(self.delay[link]) * load**power
+
+    def integral(self, link: int, flow: Any) -> Any:
+        linear = float(self.base_time[link] + self.charge[link]) * flow
+        if not self.delay[link]:
+            return linear
+        capacity, exponent = float(self.capacity[link]), float(self.power[link]) + 1
+        # A solver may try a flow below 0, where the power must stay defined and convex.
+        load = (flow if exponent % 2 == 0 else abs(flow)) / capacity
+        return linear + float(self.delay[link]) * capacity / exponent * load**exponent
+
+    def marginal(self) -> Self:
+        return replace(self, delay=self.delay * (self.power + 1))
 
     def _congestion(self, flow: Floats) -> Floats:
         return self.delay * (np.maximum(flow, 0.0) / self.capacity) ** self.power

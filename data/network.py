@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from wardrop.data.arrays import Flags, Ints, members
 from wardrop.data.case import Case
@@ -48,9 +50,18 @@ class Network:
     def links_into(self) -> list[list[int]]:
         return members(self.head, self.n_nodes)
 
-    @cached_property
-    def links_out_of(self) -> list[list[int]]:
-        return members(self.tail, self.n_nodes)
+    def links_between(self, origin: int, destinations: Ints) -> Flags:
+        """The links on some way from the origin to one of the destinations."""
+        passable = self.through[self.tail] | (self.tail == origin)
+        usable = passable & (self.head != origin) & (self.head != self.tail)
+        tail, head = self.tail[usable], self.head[usable]
+        ahead, behind = self._reach(tail, head, [origin]), self._reach(head, tail, destinations)
+        return usable & ahead[self.tail] & behind[self.head]
+
+    def _reach(self, tail: Ints, head: Ints, sources: Ints | list[int]) -> Flags:
+        ends = np.array([tail, head], dtype=np.int32)
+        graph = sparse.csr_array((np.ones(len(tail)), ends), shape=(self.n_nodes, self.n_nodes))
+        return np.isfinite(csgraph.dijkstra(graph, indices=sources, min_only=True))
 
 
 def positions(ids: pd.Index, labels: pd.Series | list[str]) -> Ints:

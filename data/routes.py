@@ -69,6 +69,12 @@ class Routes:
     def link_flow(self, n_links: int) -> Floats:
         return sum_by(self.links, self.flow[self.route_of_entry], n_links)
 
+    def origin_flow(self, demand: Demand, n_links: int) -> Floats:
+        """Link flows, with a row for each of the demand's origins."""
+        cell = demand.origin_number[self.pair][self.route_of_entry] * n_links + self.links
+        cells = sum_by(cell, self.flow[self.route_of_entry], len(demand.origins) * n_links)
+        return cells.reshape(-1, n_links)
+
     def cost(self, link_cost: Floats) -> Floats:
         return sum_by(self.route_of_entry, link_cost[self.links], len(self))
 

@@ -37,7 +37,7 @@ def read_case(folder: str | os.PathLike[str]) -> Case:
         contents.sources["settings"] = Source(str(path))
     for name, path in files.items():
         absent = [f"{table}.csv" for table in TABLES if table not in contents.tables]
-        if path.suffix.lower() != ".tntp" and (hint := suggestion(name, absent)):
+        if not name.endswith((".tntp", "_flows.csv")) and (hint := suggestion(name, absent)):
             contents.warnings.append(f"{path} was not read: no table has that name.{hint}")
     parts: dict[str, Any] = {**contents.tables, **contents.settings}
     return Case(

@@ -1,0 +1,83 @@
+"""Least-cost routes, on networks with parallel links and with nodes closed to through traffic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from wardrop.data.arrays import Flags, Floats, Ints, best_in_group
+from wardrop.data.demand import Demand
+from wardrop.data.errors import SolveError
+from wardrop.data.network import Network
+from wardrop.data.routes import Routes
+
+
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """The least-cost routes from each of a demand's origins."""
+
+    network: Network
+    demand: Demand
+    distance: Floats
+    """By origin and node; infinite where there is no route."""
+    _previous: Ints
+    _arcs: Ints
+    _arc_links: Ints
+
+    @property
+    def pair_cost(self) -> Floats:
+        return self.distance[self.demand.origin_number, self.demand.destination]
+
+    def routes(self, pairs: Flags | None = None) -> Routes:
+        """A least-cost route for each pair, or for the chosen ones, carrying all its trips."""
+        chosen = np.arange(len(self.demand)) if pairs is None else np.flatnonzero(pairs)
+        tree, node = self.demand.origin_number[chosen], self.demand.destination[chosen]
+        root, walking = self.demand.origin[chosen], np.arange(len(chosen))
+        owners, links = [walking[:0]], [walking[:0]]
+        while len(walking):
+            previous = self._previous[tree[walking], node].astype(np.int64)
+            arc = np.searchsorted(self._arcs, previous * self.network.n_nodes + node)
+            owners.append(walking)
+            links.append(self._arc_links[arc])
+            node = self.network.tail[links[-1]]
+            goes_on = node != root[walking]
+            walking, node = walking[goes_on], node[goes_on]
+        owner, link = np.concatenate(owners[::-1]), np.concatenate(links[::-1])
+        lengths = np.bincount(owner, minlength=len(chosen))
+        return Routes(
+            pair=chosen,
+            flow=self.demand.trips[chosen],
+            start=np.concatenate([[0], np.cumsum(lengths)]),
+            links=link[np.argsort(owner, kind="stable")],
+        )
+
+
+def shortest_trees(network: Network, cost: Floats, demand: Demand) -> Trees:
+    n = network.n_nodes
+    # Links out of a closed node start from a copy of it, which no link enters.
+    closed = ~network.through
+    start_of = np.where(closed, n + np.cumsum(closed) - 1, np.arange(n))
+    size = n + int(closed.sum())
+    arcs = start_of[network.tail] * n + network.head
+    cheapest = best_in_group(arcs, cost)
+    ends = (start_of[network.tail[cheapest]], network.head[cheapest])
+    graph = sparse.csr_array((cost[cheapest], np.array(ends, dtype=np.int32)), shape=(size, size))
+    search = csgraph.johnson if (cost < 0).any() else csgraph.dijkstra
+    try:
+        distance, previous = search(
+            graph, indices=start_of[demand.origins], return_predecessors=True
+        )
+    except csgraph.NegativeCycleError:
+        raise SolveError(
+            "Shadow prices make a cycle of links cost less than nothing, so no route is shortest. "
+            "Relax the constraints that force flow onto links."
+        ) from None
+    distance = distance[:, :n]
+    distance[np.arange(len(demand.origins)), demand.origins] = 0.0
+    return Trees(network, demand, distance, previous, arcs[cheapest], cheapest)
+
+
+def connected(network: Network, demand: Demand) -> Flags:
+    """Whether each pair has a route."""
+    return np.isfinite(shortest_trees(network, np.ones(network.n_links), demand).pair_cost)
