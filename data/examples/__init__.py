@@ -1,0 +1,20 @@
+"""Cases to start from."""
+
+from importlib import import_module
+
+from wardrop.data.case import Case
+from wardrop.data.errors import InputError, suggestion
+
+BUILT_IN = ("ladder", "braess")
+"""Each is a module of this package with a function of the same name."""
+
+
+def example(name: str) -> Case:
+    """A new copy of the example case of that name, in upper or lower case."""
+    key = str(name).lower()
+    if key in BUILT_IN:
+        return getattr(import_module(f"{__name__}.{key}"), key)()
+    raise InputError(
+        f"There is no example {name!r}. Choose from {', '.join(BUILT_IN)}."
+        f"{suggestion(key, BUILT_IN)}"
+    )
