@@ -1,14 +1,14 @@
 """A case: a network, and whatever has been counted on it."""
 
-import math
+import sys
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from numbers import Real
 
 import pandas as pd
 
-from wardrop.data.cleaning import clean_table
-from wardrop.data.errors import InputError, refuse, suggestion
+from wardrop.data.cleaning import clean_table, overlooked_columns
+from wardrop.data.errors import InputError, listing, refuse, suggestion
 from wardrop.data.schema import SETTINGS, TABLES
 from wardrop.data.source import Source
 
@@ -38,16 +38,20 @@ class Case:
     _warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        faults = _bad_settings(self)
+        faults, warnings = _bad_settings(self), list(self._warnings)
         for name, frame in tables_of(self).items():
+            table, source = TABLES[name], source_of(self, name)
             try:
-                setattr(self, name, clean_table(frame, TABLES[name], source_of(self, name)))
+                setattr(self, name, clean_table(frame, table, source))
+                warnings += overlooked_columns(frame, table, source)
             except InputError as error:
                 faults.append(str(error))
         refuse(faults)
         if required(self, "links", "Every case").empty:
             raise InputError(f"{source_of(self, 'links').name} has no rows. Add the links.")
-        refuse(_links_without_capacity(self) + _unknown_ids(self))
+        refuse(_links_without_capacity(self) + _unknown_ids(self) + _mixed_intervals(self))
+        warnings += _free_links_without_capacity(self) + _nodes_without_links(self)
+        self._warnings = tuple(dict.fromkeys(warnings))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(frame)} rows" for name, frame in tables_of(self).items())
@@ -85,7 +89,7 @@ def _bad_settings(case: Case) -> list[str]:
         if value is None and is_interval:
             continue
         is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (is_number and 0 <= value < math.inf) or (is_interval and value == 0):
+        if not (is_number and 0 <= value <= sys.float_info.max) or (is_interval and value == 0):
             allowed = "above 0" if is_interval else "of 0 or more"
             faults.append(f"{prefix}{name} is {value!r}. Make it a number {allowed}.")
     return faults
@@ -103,12 +107,50 @@ def _links_without_capacity(case: Case) -> list[str]:
     ]
 
 
+def _free_links_without_capacity(case: Case) -> list[str]:
+    links = case.links
+    rows = links.index[(links["capacity"] == 0) & (links["free_flow_time"] == 0) & (links["b"] > 0)]
+    if rows.empty:
+        return []
+    return [
+        f"{where(case, 'links', rows)}: capacity and free_flow_time are both 0, so the link "
+        "carries any flow in no time. Delete it if it is closed, or set b to 0 if that is meant."
+    ]
+
+
+def _nodes_without_links(case: Case) -> list[str]:
+    if case.nodes is None:
+        return []
+    ids = case.nodes["node_id"]
+    alone = ids[~ids.isin({*case.links["from_node"], *case.links["to_node"]})]
+    if alone.empty:
+        return []
+    return [
+        f"{where(case, 'nodes', alone.index)}: no link touches {listing(map(repr, alone))}. "
+        "Spell the id as in the links, or delete the row."
+    ]
+
+
+def _mixed_intervals(case: Case) -> list[str]:
+    by_kind = {
+        pd.api.types.is_integer_dtype(frame["interval"]): source_of(case, name).name
+        for name, frame in tables_of(case).items()
+        if "interval" in TABLES[name].key and "interval" in frame and len(frame)
+    }
+    if len(by_kind) < 2:
+        return []
+    return [
+        f"The intervals are whole numbers in {by_kind[True]} and timestamps in {by_kind[False]}. "
+        "Use one kind in every table."
+    ]
+
+
 def _unknown_ids(case: Case) -> list[str]:
     nodes = {*case.links["from_node"], *case.links["to_node"]}
     if case.nodes is not None:
         nodes.update(case.nodes["node_id"])
     known = {"link_id": set(case.links["link_id"]), "origin": nodes, "destination": nodes}
-    faults = []
+    faults: list[str] = []
     for name, frame in tables_of(case).items():
         for column in (column.name for column in TABLES[name].columns if column.name in known):
             strangers = frame.loc[~frame[column].isin(known[column]), column]

@@ -15,6 +15,8 @@ class Column:
     """What an empty cell means: a default, or NaN for unknown. None refuses it."""
     least: float = 0.0
     most: float = math.inf
+    advice: str = ""
+    """Follows the complaint about a cell that is empty or infinite."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,11 @@ def _series(place: str, quantity: str) -> Table:
     return Table((_INTERVAL, Column(place), _measured(quantity)), ("interval", place))
 
 
+_ABOUT_TIME = (
+    " For a link of length 0, such as a zone's connector, write 0. Delete the row only if the "
+    "link is closed."
+)
+_ABOUT_CAPACITY = " For a link that never congests, write any capacity and set b to 0."
 _INTERVAL = Column("interval", "interval")
 _PAIR = (Column("origin"), Column("destination"))
 
@@ -45,8 +52,8 @@ TABLES = {
             Column("link_id"),
             Column("from_node"),
             Column("to_node"),
-            Column("free_flow_time", "number"),
-            Column("capacity", "number"),
+            Column("free_flow_time", "number", advice=_ABOUT_TIME),
+            Column("capacity", "number", advice=_ABOUT_CAPACITY),
             _optional("length", math.nan),
             _optional("b", 0.15),
             _optional("power", 4.0),

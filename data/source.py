@@ -11,13 +11,28 @@ class Source:
     name: str
     lines: Sequence[int] | None = None
     """The line of the file that each row was read from. Without it, rows go by index label."""
+    may_group_digits: bool = False
+    """The file may come from a locale in which 1.800 means 1800."""
 
     def at(self, rows: Iterable[Hashable]) -> str:
-        """Such as 'links.csv, rows 4, 9'."""
+        """Such as 'links.csv, rows 4, 9, 20-31'."""
         shown = list(dict.fromkeys(self._line(row) for row in rows))
-        return f"{self.name}, row{'s' if len(shown) > 1 else ''} {listing(shown)}"
+        return f"{self.name}, row{'s' if len(shown) > 1 else ''} {listing(_runs(shown))}"
 
     def _line(self, row: Hashable) -> Hashable:
         if self.lines is not None and isinstance(row, int) and 0 <= row < len(self.lines):
             return self.lines[row]
         return row
+
+
+def _runs(rows: list[Hashable]) -> list[str]:
+    """Long runs of consecutive rows as ranges, so that a message can cover them all."""
+    runs: list[list[Hashable]] = []
+    for row in rows:
+        if runs and isinstance(row, int) and runs[-1][-1] == row - 1:
+            runs[-1].append(row)
+        else:
+            runs.append([row])
+    return [
+        str(item) for run in runs for item in ([f"{run[0]}-{run[-1]}"] if len(run) > 3 else run)
+    ]

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +18,7 @@ _LINK_FIELDS = [
     *("speed_limit", "toll"),
 ]
 _LEAST_LINK_FIELDS = 7
+_ALL_LINK_FIELDS = 10
 _TAG = re.compile(r"<([^>]*)>(.*)")
 
 
@@ -54,16 +57,12 @@ class _File:
 def read_network(path: Path, node_path: Path | None, into: Contents) -> None:
     """Links get the ids 1, 2, ... in file order; nodes below FIRST THRU NODE are closed."""
     file = _read(path)
-    records = []
-    for line, text in file.rows:
-        cells = text.rstrip("; \t").split()
-        if len(cells) < _LEAST_LINK_FIELDS or ";" in text.rstrip("; \t"):
-            raise InputError(
-                f"{path}, row {line}: not one link. Give init node, term node, capacity, length, "
-                "free flow time, b and power, with spaces or tabs between them."
-            )
-        ends = [_node(cell, path, line) for cell in cells[:2]]
-        records.append([*ends, *cells[2:], "", ""][: len(_LINK_FIELDS)])
+    rows = [(line, _link_cells(text, path, line)) for line, text in file.rows]
+    _refuse_uneven(rows, path)
+    records = [
+        [*(_node(cell, path, line) for cell in cells[:2]), *cells[2:], "", ""][: len(_LINK_FIELDS)]
+        for line, cells in rows
+    ]
     links = pd.DataFrame(records, columns=_LINK_FIELDS, dtype=object).drop(columns="speed_limit")
     links.insert(0, "link_id", range(1, len(links) + 1))
     into.tables["links"] = links
@@ -72,16 +71,17 @@ def read_network(path: Path, node_path: Path | None, into: Contents) -> None:
     for setting in ("toll_factor", "distance_factor"):
         if (factor := file.number(setting.upper().replace("_", " "))) is not None:
             into.settings[setting] = factor
+            into.sources["settings"] = Source(str(path))
 
     places = _coordinates(node_path) if node_path else {}
     first_through = file.number("FIRST THRU NODE") or 0
-    into.tables["nodes"] = pd.DataFrame(
-        [
-            (node, *places.get(node, (math.nan, math.nan)), node >= first_through or node < 1)
-            for node in sorted({*links["from_node"], *links["to_node"], *places})
-        ],
-        columns=["node_id", "x", "y", "through"],
-    )
+    nodes = sorted({*links["from_node"], *links["to_node"], *places})
+    nowhere = (math.nan, math.nan, 0)
+    x, y, lines = ([places.get(node, nowhere)[part] for node in nodes] for part in range(3))
+    through = [not 1 <= node < first_through for node in nodes]
+    into.tables["nodes"] = pd.DataFrame({"node_id": nodes, "x": x, "y": y, "through": through})
+    if node_path:
+        into.sources["nodes"] = Source(str(node_path), [int(line) for line in lines])
 
 
 def read_trips(path: Path, into: Contents) -> None:
@@ -112,19 +112,47 @@ def _read(path: Path) -> _File:
     for line, raw in enumerate(read_text(path).splitlines(), start=1):
         text = raw.partition("~")[0].strip()
         if tag := _TAG.match(text):
-            file.tags[tag[1].strip().upper()] = (line, tag[2])
+            file.tags[" ".join(tag[1].upper().replace("_", " ").split())] = (line, tag[2])
         elif text:
             file.rows.append((line, text))
     return file
 
 
-def _coordinates(path: Path) -> dict[int, tuple[float, float]]:
-    places = {}
+def _link_cells(text: str, path: Path, line: int) -> list[str]:
+    text = text.rstrip("; \t")
+    cells, tabbed = text.split(), text.split("\t")
+    # Splitting on white space would close up an empty field, and shift those after it.
+    if len(tabbed) == _ALL_LINK_FIELDS and all(len(cell.split()) < 2 for cell in tabbed):
+        cells = tabbed
+    if len(cells) < _LEAST_LINK_FIELDS or ";" in text:
+        raise InputError(
+            f"{path}, row {line}: not one link. Give init node, term node, capacity, length, "
+            "free flow time, b and power, with spaces or tabs between them."
+        )
+    return cells
+
+
+def _refuse_uneven(rows: list[tuple[int, list[str]]], path: Path) -> None:
+    """Fields go by position, so in a row with one too few or too many, any may be misplaced."""
+    widths = Counter(len(cells) for _, cells in rows)
+    if len(widths) > 1:
+        usual = widths.most_common(1)[0][0]
+        odd = [line for line, cells in rows if len(cells) != usual]
+        raise InputError(
+            f"{Source(str(path)).at(odd)}: not the {usual} values that the other links have. "
+            "Give every link the same fields."
+        )
+
+
+def _coordinates(path: Path) -> dict[int, tuple[float, float, int]]:
+    """Each node's x and y, and the line that gives them."""
+    places: dict[int, tuple[float, float, int]] = {}
     for line, text in _read(path).rows:
         node, x, y, *_ = [*text.replace(";", " ").split(), "", "", ""]
         if not node.lower().startswith("node"):
             place = (_number(x, path, line, "x"), _number(y, path, line, "y"))
-            places[_node(node, path, line)] = place
+            if places.setdefault(_node(node, path, line), (*place, line))[:2] != place:
+                raise InputError(f"{path}, row {line}: node {node} has two places. Keep one row.")
     return places
 
 
@@ -138,9 +166,9 @@ def _node(text: str, path: Path, line: int) -> int:
 
 
 def _number(text: str, path: Path, line: int, what: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(
-            f"{path}, row {line}: {what} is {text.strip()!r}. Write a number such as 12.5."
-        ) from None
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    raise InputError(
+        f"{path}, row {line}: {what} is {text.strip()!r}. Write a finite number such as 12.5."
+    )
