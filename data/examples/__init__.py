@@ -4,6 +4,7 @@ from importlib import import_module
 
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, suggestion
+from wardrop.data.examples.public import NETWORKS, public_network
 
 BUILT_IN = ("ladder", "braess")
 """Each is a module of this package with a function of the same name."""
@@ -14,7 +15,11 @@ def example(name: str) -> Case:
     key = str(name).lower()
     if key in BUILT_IN:
         return getattr(import_module(f"{__name__}.{key}"), key)()
+    for network in NETWORKS:
+        if network.lower() == key:
+            return public_network(network)
+    names = [*BUILT_IN, *NETWORKS]
     raise InputError(
-        f"There is no example {name!r}. Choose from {', '.join(BUILT_IN)}."
-        f"{suggestion(key, BUILT_IN)}"
+        f"There is no example {name!r}. Choose from {', '.join(names)}."
+        f"{suggestion(str(name), names)}"
     )
