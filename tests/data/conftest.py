@@ -1,0 +1,37 @@
+import os
+
+import pytest
+
+from wardrop.data.errors import InputError
+from wardrop.data.files.folder import read_case
+
+# No client speaks this scheme, so a download fails before it opens a connection.
+os.environ["WARDROP_MIRROR"] = "offline://tests"
+
+LINKS = "link_id,from_node,to_node,free_flow_time,capacity\na,1,2,5,1800\nb,2,3,7.5,900\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Write the files as given, and read the folder. It gets two links unless links is None."""
+
+    def read(files=(), links=LINKS, **tables):
+        texts = {f"{name}.csv": text for name, text in {"links": links, **tables}.items()}
+        for name, text in (texts | dict(files)).items():
+            if text is not None:
+                (tmp_path / name).write_bytes(text.encode() if isinstance(text, str) else text)
+        return read_case(tmp_path)
+
+    return read
+
+
+@pytest.fixture
+def refusal(read):
+    """The message with which reading those files fails."""
+
+    def refusal(*args, **tables):
+        with pytest.raises(InputError) as caught:
+            read(*args, **tables)
+        return str(caught.value)
+
+    return refusal
