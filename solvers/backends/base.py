@@ -2,13 +2,16 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Protocol
+from functools import wraps
+from typing import Any, ParamSpec, Protocol
 
 from wardrop.data.errors import InputError
+
+_Arguments = ParamSpec("_Arguments")
 
 
 class UnsupportedModelError(InputError):
@@ -70,6 +73,19 @@ class Backend(Protocol):
         warm_start: bool = False,
         log: bool = False,
     ) -> Outcome: ...
+
+
+def interruptible(solve: Callable[_Arguments, Outcome]) -> Callable[_Arguments, Outcome]:
+    """Make Ctrl-C an outcome also while Python is running, as when a model is translated."""
+
+    @wraps(solve)
+    def guarded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Outcome:
+        try:
+            return solve(*arguments, **keywords)
+        except KeyboardInterrupt:
+            return Outcome(Status.INTERRUPTED, "The solve was interrupted.")
+
+    return guarded
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import casadi as ca
@@ -12,13 +13,14 @@ from pyomo.core import expr
 from wardrop.data.arrays import Floats, Ints
 from wardrop.solvers.backends.base import UnsupportedModelError
 from wardrop.solvers.backends.program import Program
+from wardrop.solvers.backends.splitting import is_constant
 
 _SMOOTH_FUNCTIONS = {
     *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
 }
 _OPERATIONS: dict[type, Callable[..., Any]] = {
-    expr.SumExpression: lambda *terms: ca.sum1(ca.vertcat(*terms)),
+    expr.SumExpression: lambda *terms: reduce(operator.add, terms),
     expr.ProductExpression: operator.mul,
     expr.DivisionExpression: operator.truediv,
     expr.PowExpression: operator.pow,
@@ -91,11 +93,11 @@ class _Walker(expr.StreamBasedExpressionVisitor):
             return False, float(node)
         if id(node) in self._named:
             return False, self._named[id(node)]
-        if node.is_expression_type() and node.is_potentially_variable():
-            return True, None
-        if node.is_variable_type() and not node.fixed:
+        if is_constant(node):
+            return False, _symbol(self.parameters, self._program.parameters.slot(node))
+        if node.is_variable_type():
             return False, _symbol(self.variables, self._program.column(node))
-        return False, _symbol(self.parameters, self._program.parameters.slot(node))
+        return True, None
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():

@@ -19,6 +19,7 @@ from wardrop.solvers.backends.base import (
     Status,
     UnsupportedModelError,
     deferred_interrupt,
+    interruptible,
 )
 from wardrop.solvers.backends.program import Numbers, Program
 
@@ -47,6 +48,7 @@ class Highs:
         )
         return SolverInfo("HiGHS", ".".join(map(str, parts)), "highspy")
 
+    @interruptible
     def solve(
         self,
         model: Any,
@@ -85,14 +87,12 @@ class Highs:
         if ending != "kOptimal":
             return Outcome(*_ENDINGS.get(ending, (Status.FAILED, message)), iterations)
         self._basis, found = highs.getBasis(), highs.getSolution()
-        return program.accept(
-            numbers,
-            np.array(found.col_value),
-            np.array(found.row_dual) if found.dual_valid else None,
-            np.array(found.col_dual) if found.dual_valid else None,
-            message,
-            iterations,
-        )
+        x = np.array(found.col_value)
+        if problem.lp_.integrality_:
+            x = np.where([variable.is_integer() for variable in program.variables], x.round(), x)
+        solved = Outcome(Status.SOLVED, message, iterations, numbers.quadratic_objective(x))
+        duals = (np.array(found.row_dual), np.array(found.col_dual)) if found.dual_valid else None
+        return program.accept(numbers, solved, x, duals)
 
     def _start_warm(self, highs: Any, numbers: Numbers, *, is_mip: bool) -> None:
         if is_mip:
@@ -108,7 +108,7 @@ def _algorithms(numbers: Numbers) -> list[dict[str, Any]]:
     On a QP the active-set method is the more accurate, but it can cycle, stalls on large or
     singular Hessians and cannot be interrupted. So it gets the small ones, and a budget.
     """
-    if not numbers.hessian.count_nonzero():
+    if not numbers.hessian.nnz:
         return [{}]
     interior_point = {"solver": "hipo", "ipm_optimality_tolerance": 1e-10}
     size = sum(numbers.matrix.shape)
@@ -155,7 +155,7 @@ def _highs_model(program: Program, numbers: Numbers) -> Any:
     lp.col_lower_, lp.col_upper_ = numbers.lower, numbers.upper
     lp.row_lower_, lp.row_upper_ = numbers.row_lower, numbers.row_upper
     _copy_columns(numbers.matrix, lp.a_matrix_)
-    if numbers.hessian.count_nonzero():
+    if numbers.hessian.nnz:
         problem.hessian_.dim_ = lp.num_col_
         _copy_columns(sparse.tril(numbers.hessian), problem.hessian_)
     integer = [variable.is_integer() for variable in program.variables]
@@ -165,7 +165,7 @@ def _highs_model(program: Program, numbers: Numbers) -> Any:
     return problem
 
 
-def _copy_columns(matrix: sparse.coo_array, into: Any) -> None:
+def _copy_columns(matrix: sparse.sparray, into: Any) -> None:
     columns = matrix.tocsc()
     into.start_, into.index_, into.value_ = columns.indptr, columns.indices, columns.data
 
@@ -177,7 +177,7 @@ def _refuse_beyond_highs(program: Program, numbers: Numbers) -> None:
         fault = f"{name} is a nonlinear constraint. Use the solver ipopt."
     elif program.nonlinear_objective is not None:
         fault = "its objective is neither linear nor quadratic. Use the solver ipopt."
-    elif discrete and numbers.hessian.count_nonzero():
+    elif discrete and numbers.hessian.nnz:
         fault = "it has both integer variables and a quadratic objective. Linearise the objective."
     elif not all(program.variables[i].is_integer() for i in discrete):
         fault = "a variable's domain is neither an interval nor a run of integers. Use binaries."
@@ -190,9 +190,9 @@ def _refuse_beyond_highs(program: Program, numbers: Numbers) -> None:
     raise UnsupportedModelError(f"HiGHS cannot solve this model: {fault}")
 
 
-def _is_convex(hessian: sparse.coo_array) -> bool:
-    """HiGHS checks only the diagonal. Elimination without pivoting shows every eigenvalue's sign."""
-    if not hessian.count_nonzero():
+def _is_convex(hessian: sparse.csr_array) -> bool:
+    """HiGHS checks only the diagonal. Elimination without pivoting shows all eigenvalue signs."""
+    if not hessian.nnz:
         return True
     shifted = hessian + 1e-9 * largest(hessian.data) * sparse.eye_array(hessian.shape[0])
     try:

@@ -14,6 +14,7 @@ from wardrop.solvers.backends.base import (
     Status,
     UnsupportedModelError,
     deferred_interrupt,
+    interruptible,
 )
 from wardrop.solvers.backends.ipopt_engines import CasadiEngine, CyipoptEngine
 from wardrop.solvers.backends.nlp import Iterate, Nlp
@@ -71,6 +72,7 @@ class Ipopt:
     def info(self) -> SolverInfo:
         return self._engine.info
 
+    @interruptible
     def solve(
         self,
         model: Any,
@@ -90,7 +92,11 @@ class Ipopt:
             settings |= _WARM_START
             start = Iterate(numbers.start, self._last.row_multipliers, self._last.bound_multipliers)
         else:
-            start = Iterate(numbers.start, np.zeros_like(numbers.row_lower), 0 * numbers.start)
+            start = Iterate(
+                numbers.start, np.zeros_like(numbers.row_lower), np.zeros_like(numbers.start)
+            )
+        for name, setting in (options or {}).items():
+            settings[name] = setting.item() if isinstance(setting, np.generic) else setting
         iterations = -1
 
         def go_on() -> bool:
@@ -99,7 +105,7 @@ class Ipopt:
             return not pressed.is_set() and time.monotonic() < deadline
 
         with deferred_interrupt() as pressed, np.errstate(all="ignore"):
-            code, end = self._engine.run(nlp, start, settings | dict(options or {}), go_on)
+            code, end = self._engine.run(nlp, start, settings, go_on)
         iterations = max(iterations, 0)
         if pressed.is_set():
             return Outcome(Status.INTERRUPTED, "Ipopt was interrupted.", iterations)
@@ -107,9 +113,9 @@ class Ipopt:
         if code not in _SOLVED:
             return Outcome(*_ENDINGS.get(code, (Status.FAILED, message)), iterations)
         self._last = end
-        return program.accept(
-            numbers, end.x, -end.row_multipliers, -end.bound_multipliers, message, iterations
-        )
+        solved = Outcome(Status.SOLVED, message, iterations, nlp.objective(end.x))
+        duals = (-end.row_multipliers, -end.bound_multipliers)
+        return program.accept(numbers, solved, end.x, duals)
 
     def _translate(self, model: Any) -> Nlp:
         program = Program.of(model, self._nlp.program if self._nlp else None)
@@ -119,7 +125,7 @@ class Ipopt:
                 "continuous. Fix them, or use a solver for integer variables such as highs."
             )
         if self._nlp is not None and self._nlp.program is program:
-            self._nlp.update(program.numbers())
+            self._nlp.update()
         else:
             self._nlp, self._last = Nlp(program), None
         return self._nlp

@@ -33,6 +33,7 @@ _RETURN_CODES = {
     -13: "Invalid_Number_Detected",
     -102: "Insufficient_Memory",
 }
+_REAL_OPTION = re.compile(r"(tol|_factor|_push|_frac|_time|_inf|_gradient)$|^mu_")
 _CALLBACKS = (
     *("objective", "gradient", "constraints"),
     *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
@@ -167,12 +168,15 @@ class _Callback(ca.Callback):
 
 
 def _add_option(problem: Any, name: str, setting: Any) -> None:
+    """cyipopt goes by the Python type, so it refuses a real option written as 0 or 1."""
+    # Ipopt prints each refusal, so the usual real options are not tried as integers first.
+    if isinstance(setting, int) and _REAL_OPTION.search(name):
+        setting = float(setting)
     try:
         problem.add_option(name, setting)
     except TypeError:
         if not isinstance(setting, int):
             raise _bad_option(f"{name} = {setting!r}") from None
-        # cyipopt goes by the Python type, so it refuses a real option written as 0 or 1.
         _add_option(problem, name, float(setting))
 
 

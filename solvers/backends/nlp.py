@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.solvers.backends.derivatives import Remainder
-from wardrop.solvers.backends.program import Numbers, Program
+from wardrop.solvers.backends.program import Program
 
 
 @dataclass(frozen=True)
@@ -38,25 +39,23 @@ class Nlp:
     def __init__(self, program: Program) -> None:
         self.program = program
         self._remainder = rest = Remainder(program)
-        self.numbers = numbers = program.numbers()
         self._jacobian_rows = rest.rows[rest.jacobian.rows]
         self._jacobian_columns = rest.columns[rest.jacobian.columns]
-        self._jacobian = Pattern(
-            np.r_[self._jacobian_columns, numbers.matrix.col],
-            np.r_[self._jacobian_rows, numbers.matrix.row],
-        )
         self._hessian_columns = rest.columns[np.array([rest.hessian.rows, rest.hessian.columns])]
-        self._triangle = numbers.hessian.row >= numbers.hessian.col
-        self._hessian = Pattern(
-            np.r_[self._hessian_columns.max(axis=0), numbers.hessian.row[self._triangle]],
-            np.r_[self._hessian_columns.min(axis=0), numbers.hessian.col[self._triangle]],
-        )
-        self.update(numbers)
+        self.update()
 
-    def update(self, numbers: Numbers) -> None:
+    def update(self) -> None:
+        """Read the model's numbers again. Entries that are 0 for now stay out of the patterns."""
+        self.numbers = numbers = self.program.numbers()
         rest, scale = self._remainder, numbers.variable_scale
-        self.numbers = numbers
-        self._matrix, self._quadratic = numbers.matrix.tocsr(), numbers.hessian.tocsr()
+        matrix, triangle = numbers.matrix.tocoo(), sparse.tril(numbers.hessian)
+        self._jacobian = Pattern(
+            np.r_[self._jacobian_columns, matrix.col], np.r_[self._jacobian_rows, matrix.row]
+        )
+        self._hessian = Pattern(
+            np.r_[self._hessian_columns.max(axis=0), triangle.row],
+            np.r_[self._hessian_columns.min(axis=0), triangle.col],
+        )
         self._parameters = numbers.parameters[rest.slots]
         self._scale = scale[rest.columns]
         self._term_scale = np.r_[numbers.objective_scale, numbers.row_scale[rest.rows]]
@@ -64,28 +63,24 @@ class Nlp:
             numbers.row_scale[self._jacobian_rows] / scale[self._jacobian_columns]
         )
         self._hessian_scale = 1 / scale[self._hessian_columns].prod(axis=0)
-        self._constant_jacobian = self._jacobian.total(
-            len(self._jacobian_rows), numbers.matrix.data
-        )
-        self._constant_hessian = self._hessian.total(
-            len(self._hessian_scale), numbers.hessian.data[self._triangle]
-        )
+        self._constant_jacobian = self._jacobian.total(len(self._jacobian_rows), matrix.data)
+        self._constant_hessian = self._hessian.total(len(self._hessian_scale), triangle.data)
 
     def _arguments(self, x: Floats) -> tuple[Floats, Floats]:
         return x[self._remainder.columns] / self._scale, self._parameters
 
     def objective(self, x: Floats) -> float:
         nonlinear = self._term_scale[0] * self._remainder.values(*self._arguments(x))[0]
-        return self.numbers.offset + x @ (self.numbers.linear + self._quadratic @ x / 2) + nonlinear
+        return self.numbers.quadratic_objective(x) + nonlinear
 
     def gradient(self, x: Floats) -> Floats:
-        gradient = self.numbers.linear + self._quadratic @ x
+        gradient = self.numbers.linear + self.numbers.hessian @ x
         nonlinear = self._remainder.gradient(*self._arguments(x))
         gradient[self._remainder.columns] += self._term_scale[0] * nonlinear / self._scale
         return gradient
 
     def constraints(self, x: Floats) -> Floats:
-        rows = self._matrix @ x
+        rows = self.numbers.matrix @ x
         if len(self._remainder.rows):
             nonlinear = self._term_scale * self._remainder.values(*self._arguments(x))
             rows[self._remainder.rows] += nonlinear[1:]

@@ -1,66 +1,69 @@
 """The numbers in a model that may change between solves, and the terms that depend on them."""
 
-from dataclasses import dataclass, field
+from array import array
 from typing import Any
 
 import numpy as np
-from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base.param import ParamData
-from pyomo.core.expr import ProductExpression, value
 from scipy import sparse
 
 from wardrop.data.arrays import Floats
+from wardrop.data.errors import listing
+from wardrop.solvers.backends.base import UnsupportedModelError
+from wardrop.solvers.backends.splitting import Coefficient
 
 
 class Parameters:
     """Mutable Params, fixed Vars and expressions of them, each given a slot in one vector."""
 
     def __init__(self) -> None:
-        self._sources: list[Any] = [1.0]
-        self._slots: dict[int, int] = {}
+        self._sources: list[Any] = []
+        self._slots: dict[int, int] = {id(None): 0}
 
     def slot(self, source: Any) -> int:
+        """Slot 0 is that of None, and always holds 1."""
         if id(source) not in self._slots:
-            self._slots[id(source)] = len(self._sources)
             self._sources.append(source)
+            self._slots[id(source)] = len(self._sources)
         return self._slots[id(source)]
 
-    def factor_and_slot(self, coefficient: Any) -> tuple[float, int]:
-        """Numbers are peeled off, as evaluating an expression costs far more than a Param."""
-        if type(coefficient) in native_numeric_types:
-            return coefficient, 0
-        if isinstance(coefficient, ProductExpression):
-            for number, rest in (coefficient.args, coefficient.args[::-1]):
-                if type(number) in native_numeric_types:
-                    factor, slot = self.factor_and_slot(rest)
-                    return number * factor, slot
-        return 1.0, self.slot(coefficient)
-
     def read(self) -> Floats:
-        return np.array(
-            [
-                source.value if type(source) is ParamData else value(source)
-                for source in self._sources
-            ],
-            dtype=float,
+        """NaN where there is no value, which is harmless in a branch that is not taken."""
+        return np.array([1.0, *map(_value, self._sources)])
+
+    def refuse(self, slots: Any) -> UnsupportedModelError:
+        names = listing(self._sources[slot - 1] for slot in np.unique(slots) if slot)
+        return UnsupportedModelError(
+            f"The model needs a finite number for {names or 'every coefficient and bound'}. "
+            "Check its data, its Params and its fixed variables."
         )
 
 
-@dataclass
 class Terms:
     """The entries of a sparse matrix, each a number times a parameter. Repeats add up."""
 
-    parameters: Parameters
-    entries: list[tuple[int, int, float, int]] = field(default_factory=list)
-    _columns: Floats | None = None
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self._places, self._numbers = array("q"), array("d")
 
-    def add(self, row: int, column: int, coefficient: Any) -> None:
-        self.entries.append((row, column, *self.parameters.factor_and_slot(coefficient)))
+    def add(self, row: int, column: int, coefficient: Coefficient) -> None:
+        """Column -1 is the last, however many there turn out to be."""
+        self._places.extend((row, column, self._parameters.slot(coefficient[1])))
+        self._numbers.append(coefficient[0])
 
-    def matrix(self, values: Floats, shape: tuple[int, int]) -> sparse.coo_array:
-        """Zeros are kept, so that the pattern is the same at every solve."""
-        if self._columns is None:
-            self._columns = np.array(self.entries, dtype=float).reshape(-1, 4).T
-            self.entries.clear()
-        row, column, slot = self._columns[[0, 1, 3]].astype(np.int64)
-        return sparse.coo_array((self._columns[2] * values[slot], (row, column)), shape=shape)
+    def matrix(
+        self, values: Floats, shape: tuple[int, int], *, finite: bool = True
+    ) -> sparse.csr_array:
+        row, column, slot = np.frombuffer(self._places, dtype=np.int64).reshape(-1, 3).T
+        with np.errstate(all="ignore"):
+            entries = np.frombuffer(self._numbers) * values[slot]
+        bad = ~np.isfinite(entries) if finite else np.isnan(entries)
+        if bad.any():
+            raise self._parameters.refuse(slot[bad])
+        return sparse.csr_array((entries, (row, column % shape[1])), shape=shape)
+
+
+def _value(source: Any) -> float:
+    try:
+        return float(source(exception=False))
+    except (ArithmeticError, TypeError, ValueError):
+        return np.nan

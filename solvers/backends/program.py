@@ -1,28 +1,36 @@
 """A Pyomo model as sparse matrices and a nonlinear remainder, translated once and re-read often."""
 
-from dataclasses import dataclass
+import operator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.core.base.component import ActiveComponent
-from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr import SumExpression
 from scipy import sparse
 
-from wardrop.data.arrays import Floats
+from wardrop.data.arrays import Flags, Floats
 from wardrop.data.errors import listing
 from wardrop.solvers.backends.base import Outcome, Status, UnsupportedModelError
+from wardrop.solvers.backends.components import (
+    only_objective,
+    refuse_unhandled_components,
+    scaling_factors,
+    structure,
+)
 from wardrop.solvers.backends.parameters import Parameters, Terms
+from wardrop.solvers.backends.splitting import (
+    ONE,
+    Affine,
+    Parts,
+    free_variables,
+    is_constant,
+    split,
+    times,
+)
 
-_HANDLED = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
-_TRANSFORMATIONS = {
-    "Complementarity": "mpec.simple_nonlinear",
-    "Disjunct": "gdp.bigm",
-    "Disjunction": "gdp.bigm",
-    "LogicalConstraint": "core.logical_to_linear",
-}
 _CONSTANT_ROW_TOLERANCE = 1e-9
 
 
@@ -35,8 +43,8 @@ class Numbers:
 
     offset: float
     linear: Floats
-    hessian: sparse.coo_array
-    matrix: sparse.coo_array
+    hessian: sparse.csr_array
+    matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
     lower: Floats
@@ -47,26 +55,51 @@ class Numbers:
     row_scale: Floats
     objective_scale: float
 
+    def quadratic_objective(self, x: Floats) -> float:
+        return float(self.offset + x @ (self.linear + self.hessian @ x / 2))
+
+
+class _Rows:
+    """Constraints' affine parts, with the constants in the last column, and their bounds."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.constraints: list[Any] = []
+        self.terms, self._bounds = Terms(parameters), Terms(parameters)
+
+    def add(self, constraint: Any, lower: Any, upper: Any) -> int:
+        row = len(self.constraints)
+        self.constraints.append(constraint)
+        self._bounds.add(row, 0, times(ONE, -np.inf if lower is None else lower))
+        self._bounds.add(row, 1, times(ONE, np.inf if upper is None else upper))
+        return row
+
+    def read(self, values: Floats, n: int) -> tuple[sparse.csr_array, Floats, Floats]:
+        m = len(self.constraints)
+        matrix = self.terms.matrix(values, (m, n + 1))
+        bounds = self._bounds.matrix(values, (m, 2), finite=False).toarray()
+        bounds -= matrix[:, n:].toarray()
+        return matrix[:, :n], bounds[:, 0], bounds[:, 1]
+
 
 class Program:
     def __init__(self, model: Any) -> None:
-        _refuse_unhandled_components(model)
+        refuse_unhandled_components(model)
         self.model = model
         self.parameters = Parameters()
         self.variables: list[Any] = []
-        self.constraints: list[Any] = []
         self.nonlinear_objective: Any = None
         self.nonlinear_rows: dict[int, Any] = {}
-        self._column: dict[int, int] = {}
-        self._constant_rows: list[Any] = []
-        self._row_bounds: list[tuple[Any, Any]] = []
-        self._matrix, self._row_offsets, self._linear, self._quadratic, self._offset = (
-            Terms(self.parameters) for _ in range(5)
-        )
-        self._structure = _structure(model)
-        self.objective = _only_objective(model)
+        self._column: dict[int, int] = {id(None): -1}
+        self._rows, self._constant_rows = _Rows(self.parameters), _Rows(self.parameters)
+        self.constraints = self._rows.constraints
+        # The objective holds products weight * (left x) * (right x), one in each row of these.
+        self._weights, self._left, self._right = (Terms(self.parameters) for _ in range(3))
+        self._n_products = 0
+        self._linear = Terms(self.parameters)
+        self._structure = structure(model)
+        self.objective = only_objective(model)
         if self.objective is not None:
-            self._add_objective(self.objective.expr)
+            self._add_objective(split(self.objective.expr, quadratic=True))
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             self._add_constraint(constraint)
 
@@ -74,13 +107,13 @@ class Program:
     def of(cls, model: Any, last: "Program | None") -> "Program":
         """The last translation if only parameters, bounds and values have changed since."""
         if last is not None and last.model is model:
-            _refuse_unhandled_components(model)
-            now = _structure(model)
-            if len(now) == len(last._structure) and all(
-                new is old for new, old in zip(now, last._structure, strict=True)
-            ):
+            refuse_unhandled_components(model)
+            now = structure(model)
+            if len(now) == len(last._structure) and all(map(operator.is_, now, last._structure)):
                 return last
-        return cls(model)
+        # The many small lists would set off collections that cost more than the translation.
+        with PauseGC():
+            return cls(model)
 
     def column(self, variable: Any) -> int:
         if id(variable) not in self._column:
@@ -88,62 +121,64 @@ class Program:
             self.variables.append(variable)
         return self._column[id(variable)]
 
-    def _add_objective(self, expression: Any) -> None:
-        parts = generate_standard_repn(expression, compute_values=False, quadratic=True)
-        self._offset.add(0, 0, parts.constant)
-        for variable, coefficient in zip(parts.linear_vars, parts.linear_coefs, strict=True):
-            self._linear.add(0, self.column(variable), coefficient)
-        for (one, other), coefficient in zip(
-            parts.quadratic_vars, parts.quadratic_coefs, strict=True
-        ):
-            self._quadratic.add(self.column(one), self.column(other), coefficient)
-        self.nonlinear_objective = self._remainder(parts)
+    def _add_affine(self, terms: Terms, row: int, affine: Affine) -> None:
+        for variable, coefficient in affine:
+            terms.add(row, self.column(variable), coefficient)
+
+    def _add_objective(self, parts: Parts) -> None:
+        self._add_affine(self._linear, 0, parts.affine)
+        self._n_products = len(parts.products)
+        for row, (weight, left, right) in enumerate(parts.products):
+            self._weights.add(row, row, weight)
+            self._add_affine(self._left, row, left)
+            self._add_affine(self._right, row, right)
+        if parts.nonlinear:
+            self.nonlinear_objective = self._remainder(parts)
 
     def _add_constraint(self, constraint: Any) -> None:
         lower, body, upper = constraint.to_bounded_expression()
-        parts = generate_standard_repn(body, compute_values=False, quadratic=False)
-        remainder = self._remainder(parts)
-        if not parts.linear_vars and (remainder is None or pyo.is_fixed(remainder)):
-            self._constant_rows.append(constraint)
-            return
-        row = len(self.constraints)
-        self.constraints.append(constraint)
-        self._row_bounds.append((lower, upper))
-        self._row_offsets.add(row, 0, parts.constant)
-        for variable, coefficient in zip(parts.linear_vars, parts.linear_coefs, strict=True):
-            self._matrix.add(row, self.column(variable), coefficient)
-        if remainder is not None:
-            self.nonlinear_rows[row] = remainder
+        if not (is_constant(lower) and is_constant(upper)):
+            raise UnsupportedModelError(
+                f"{constraint.name} is a range with a variable at one end. Write two constraints."
+            )
+        parts = split(body)
+        varies = parts.nonlinear or any(variable is not None for variable, _ in parts.affine)
+        rows = self._rows if varies else self._constant_rows
+        row = rows.add(constraint, lower, upper)
+        self._add_affine(rows.terms, row, parts.affine)
+        if parts.nonlinear:
+            self.nonlinear_rows[row] = self._remainder(parts)
 
-    def _remainder(self, parts: Any) -> Any:
-        if parts.nonlinear_expr is not None:
-            for variable in identify_variables(parts.nonlinear_expr, include_fixed=False):
-                self.column(variable)
-        return parts.nonlinear_expr
+    def _remainder(self, parts: Parts) -> Any:
+        remainder = SumExpression(parts.nonlinear)
+        for variable in free_variables(remainder):
+            self.column(variable)
+        return remainder
 
     def numbers(self) -> Numbers:
         """Read the parameters, bounds, starting values and scaling factors as they are now."""
-        n, m = len(self.variables), len(self.constraints)
+        n, k = len(self.variables), self._n_products
         values = self.parameters.read()
-        scale, row_scale = self._scaling(self.variables), self._scaling(self.constraints)
-        sense = 1 if self.objective is None else int(self.objective.sense)
-        weight = sense * self._scaling([self.objective])[0]
-        lower, upper = _bounds([variable.bounds for variable in self.variables])
-        row_bounds = _bounds([tuple(map(_bound_value, pair)) for pair in self._row_bounds])
-        row_bounds -= self._row_offsets.matrix(values, (m, 1)).toarray()[:, 0]
+        scale = scaling_factors(self.model, self.variables)
+        row_scale = scaling_factors(self.model, self.constraints)
+        weight = 1.0
+        if self.objective is not None:
+            weight = int(self.objective.sense) * scaling_factors(self.model, [self.objective])[0]
+        lower, upper = _bounds(self.variables)
         start = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
-        matrix = self._matrix.matrix(values, (m, n))
-        matrix.data *= row_scale[matrix.row] / scale[matrix.col]
-        half = self._quadratic.matrix(values, (n, n))
-        entries = weight * half.data / (scale[half.row] * scale[half.col])
-        mirrored = (np.r_[half.row, half.col], np.r_[half.col, half.row])
+        matrix, row_lower, row_upper = self._rows.read(values, n)
+        left, right = (side.matrix(values, (k, n + 1)) for side in (self._left, self._right))
+        half = left.T.tocsr() @ (self._weights.matrix(values, (k, k + 1))[:, :k] @ right)
+        form = half + half.T
+        linear = self._linear.matrix(values, (1, n + 1)).toarray()[0]
+        linear[:n] += form[n:, :n].toarray()[0]
         return Numbers(
-            offset=weight * self._offset.matrix(values, (1, 1)).sum(),
-            linear=weight * self._linear.matrix(values, (1, n)).toarray()[0] / scale,
-            hessian=sparse.coo_array((np.tile(entries, 2), mirrored), shape=(n, n)),
-            matrix=matrix,
-            row_lower=row_bounds[0] * row_scale,
-            row_upper=row_bounds[1] * row_scale,
+            offset=weight * (linear[n] + half[n, n]),
+            linear=weight * linear[:n] / scale,
+            hessian=_scaled(form[:n, :n], weight / scale, 1 / scale),
+            matrix=_scaled(matrix, row_scale, 1 / scale),
+            row_lower=row_lower * row_scale,
+            row_upper=row_upper * row_scale,
             lower=lower * scale,
             upper=upper * scale,
             start=start * scale,
@@ -153,106 +188,64 @@ class Program:
             objective_scale=weight,
         )
 
-    def _scaling(self, components: list[Any]) -> Floats:
-        """From Pyomo's `scaling_factor` suffix, set on a component or on the family it is in."""
-        factors = self.model.component("scaling_factor")
-        if not isinstance(factors, pyo.Suffix) or not factors.active:
-            return np.ones(len(components))
-        scale = np.array(
-            [
-                1.0
-                if item is None
-                else factors.get(item, factors.get(item.parent_component(), 1.0))
-                for item in components
-            ],
-            dtype=float,
-        )
-        if not (np.isfinite(scale) & (scale > 0)).all():
-            raise UnsupportedModelError("Every scaling_factor must be a finite number above 0.")
-        return scale
-
     def decided_without_solver(self, numbers: Numbers) -> Outcome | None:
         """The outcome if bounds contradict each other or nothing is left to choose."""
-        broken = [
-            *(row for row in self._constant_rows if row.slack() < -_CONSTANT_ROW_TOLERANCE),
-            *(self.variables[i] for i in np.flatnonzero(numbers.lower > numbers.upper)),
-            *(self.constraints[i] for i in np.flatnonzero(numbers.row_lower > numbers.row_upper)),
-        ]
-        if broken:
-            names = listing(item.name for item in broken)
+        _, lower, upper = self._constant_rows.read(numbers.parameters, 0)
+        checks = (
+            (self._constant_rows.constraints, np.maximum(lower, -upper) > _CONSTANT_ROW_TOLERANCE),
+            (self.variables, _is_empty(numbers.lower, numbers.upper)),
+            (self.constraints, _is_empty(numbers.row_lower, numbers.row_upper)),
+        )
+        if broken := [items[i].name for items, bad in checks for i in np.flatnonzero(bad)]:
             return Outcome(
-                Status.INFEASIBLE, f"The model is infeasible: nothing satisfies {names}."
+                Status.INFEASIBLE, f"The model is infeasible: nothing satisfies {listing(broken)}."
             )
         if not self.variables:
-            empty = np.zeros(0)
-            return self.accept(numbers, empty, empty, empty, "No variable is free.", 0)
+            solved = Outcome(Status.SOLVED, "No variable is free.", 0, numbers.offset)
+            return self.accept(numbers, solved, np.zeros(0), (np.zeros(0), np.zeros(0)))
         return None
 
     def accept(
-        self,
-        numbers: Numbers,
-        x: Floats,
-        row_duals: Floats | None,
-        reduced_costs: Floats | None,
-        message: str,
-        iterations: int,
+        self, numbers: Numbers, scaled: Outcome, x: Floats, duals: tuple[Floats, Floats] | None
     ) -> Outcome:
-        """Put a solution of the scaled minimisation into the model, in the model's own units."""
-        for variable, number in zip(
-            self.variables, (x / numbers.variable_scale).tolist(), strict=True
-        ):
+        """Put a solution of the scaled minimisation into the model, in the model's own units.
+
+        `duals` are those of the rows and those of the variables' bounds.
+        """
+        by_row, by_variable, objective = {}, ComponentMap(), None
+        if duals is not None:
+            row_duals = duals[0] * numbers.row_scale / numbers.objective_scale
+            reduced_costs = duals[1] * numbers.variable_scale / numbers.objective_scale
+            by_row = dict(zip(self.constraints, row_duals.tolist(), strict=True))
+            by_row.update(dict.fromkeys(self._constant_rows.constraints, 0.0))
+            by_variable.update(zip(self.variables, reduced_costs.tolist(), strict=True))
+        if self.objective is not None and scaled.objective is not None:
+            objective = float(scaled.objective / numbers.objective_scale)
+        before = [variable.value for variable in self.variables]
+        try:
+            self._load((x / numbers.variable_scale).tolist())
+        except KeyboardInterrupt:
+            self._load(before)
+            raise
+        return replace(scaled, objective=objective, duals=by_row, reduced_costs=by_variable)
+
+    def _load(self, values: list[Any]) -> None:
+        for variable, number in zip(self.variables, values, strict=True):
             variable.set_value(number, skip_validation=True)
-        duals, costs = {}, ComponentMap()
-        if row_duals is not None and reduced_costs is not None:
-            row_duals = row_duals * numbers.row_scale / numbers.objective_scale
-            reduced_costs = reduced_costs * numbers.variable_scale / numbers.objective_scale
-            duals = dict(zip(self.constraints, row_duals.tolist(), strict=True))
-            duals.update(dict.fromkeys(self._constant_rows, 0.0))
-            costs.update(zip(self.variables, reduced_costs.tolist(), strict=True))
-        objective = None if self.objective is None else pyo.value(self.objective, exception=False)
-        return Outcome(Status.SOLVED, message, iterations, objective, duals, costs)
 
 
-def _bound_value(bound: Any) -> float | None:
-    return None if bound is None else pyo.value(bound)
-
-
-def _bounds(pairs: list[Any]) -> Floats:
+def _bounds(variables: list[Any]) -> Floats:
     """Lower bounds in the first row and upper in the second, infinite where there is none."""
-    bounds = np.array(pairs, dtype=float).reshape(-1, 2).T
+    bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2).T
     return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
 
 
-def _only_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) > 1:
-        names = listing(objective.name for objective in objectives)
-        raise UnsupportedModelError(
-            f"The objectives {names} are all active. Deactivate all but one."
-        )
-    return objectives[0] if objectives else None
+def _is_empty(lower: Floats, upper: Floats) -> Flags:
+    return (lower > upper) | (lower == np.inf) | (upper == -np.inf)
 
 
-def _refuse_unhandled_components(model: Any) -> None:
-    for kind in model.collect_ctypes(active=True):
-        if kind in _HANDLED or not issubclass(kind, ActiveComponent):
-            continue
-        for component in model.component_data_objects(kind, active=True):
-            transformation = _TRANSFORMATIONS.get(kind.__name__)
-            mend = (
-                f"Apply TransformationFactory({transformation!r}) first."
-                if transformation
-                else "Reformulate it as ordinary constraints."
-            )
-            raise UnsupportedModelError(
-                f"{component.name} is a {kind.__name__}, which the solver would ignore. {mend}"
-            )
-
-
-def _structure(model: Any) -> list[Any]:
-    """Objects that stay the very same for as long as a translation holds."""
-    parts = [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
-    for kind in (pyo.Objective, pyo.Constraint, pyo.Expression):
-        for component in model.component_data_objects(kind, active=True):
-            parts += (component, component.expr)
-    return parts
+def _scaled(matrix: sparse.csr_array, by_row: Floats, by_column: Floats) -> sparse.csr_array:
+    matrix.data *= np.repeat(by_row, np.diff(matrix.indptr)) * by_column[matrix.indices]
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
