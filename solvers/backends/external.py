@@ -25,6 +25,10 @@ _STATUS = {
     "maxIterations": Status.ITERATION_LIMIT,
     "userInterrupt": Status.INTERRUPTED,
 }
+_UNCLEAR = {
+    "infeasibleOrUnbounded": "The model is infeasible or unbounded; the solver highs says which.",
+    "other": "The model may be infeasible or unbounded; the solver highs says which.",
+}
 
 
 class External:
@@ -60,9 +64,7 @@ class External:
     ) -> Outcome:
         # A new one each time: after an error, a persistent one solves half of the model.
         solver = pyo.SolverFactory(self._name)
-        arguments: dict[str, Any] = {"tee": log}
-        if options:
-            arguments["options"] = dict(options)
+        arguments: dict[str, Any] = {"tee": log, "options": dict(options or {})}
         if time_limit is not None:
             arguments["timelimit"] = max(math.ceil(time_limit), 1)
         if warm_start and getattr(solver, "warm_start_capable", bool)():
@@ -75,7 +77,7 @@ class External:
                 return Outcome(Status.FAILED, f"{self._name} could not solve the model: {error}")
             ending = str(results.solver.termination_condition)
             status = _STATUS.get(ending, Status.FAILED)
-            message = f"{self._name} ended with: {ending}."
+            message = f"{self._name} ended with: {ending}. {_UNCLEAR.get(ending, '')}".strip()
             if status is not Status.SOLVED:
                 return Outcome(status, message)
             model.solutions.load_from(results)

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -62,7 +63,7 @@ class Highs:
         program = Program.of(model, self._program)
         if program is not self._program:
             self._program, self._basis = program, None
-        numbers = program.numbers()
+        numbers = _magnified(program.numbers())
         if outcome := program.decided_without_solver(numbers):
             return outcome
         problem = _highs_model(program, numbers)
@@ -102,6 +103,22 @@ class Highs:
             highs.setBasis(self._basis)
 
 
+class _QuietHighs(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        """The constructor calls this, which prints a banner before any option can be set."""
+        self.setOptionValue("output_flag", False)
+        super().enableCallbacks()  # type: ignore[no-untyped-call]
+
+
+def _magnified(numbers: Numbers) -> Numbers:
+    """Raise a small quadratic objective to order 1, as HiGHS's tolerances are absolute."""
+    size = largest(np.r_[numbers.hessian.data, numbers.linear])
+    if not numbers.hessian.nnz or size >= 1:
+        return numbers
+    parts = ("offset", "linear", "hessian", "objective_scale")
+    return replace(numbers, **{part: getattr(numbers, part) / size for part in parts})
+
+
 def _algorithms(numbers: Numbers) -> list[dict[str, Any]]:
     """What to try, in order.
 
@@ -121,9 +138,9 @@ def _algorithms(numbers: Numbers) -> list[dict[str, Any]]:
 def _prepare(
     problem: Any, settings: Mapping[str, Any], deadline: float, pressed: threading.Event
 ) -> Any:
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs: Any = _QuietHighs()  # type: ignore[no-untyped-call]
     remaining = max(deadline - time.monotonic(), 0.0)
-    for name, setting in {"output_flag": False, "time_limit": remaining, **settings}.items():
+    for name, setting in {"time_limit": remaining, **settings}.items():
         if highs.setOptionValue(name, setting) == highspy.HighsStatus.kError:
             raise InputError(
                 f"HiGHS refused the option {name} = {setting!r}. Check name and value."
@@ -194,7 +211,8 @@ def _is_convex(hessian: sparse.csr_array) -> bool:
     """HiGHS checks only the diagonal. Elimination without pivoting shows all eigenvalue signs."""
     if not hessian.nnz:
         return True
-    shifted = hessian + 1e-9 * largest(hessian.data) * sparse.eye_array(hessian.shape[0])
+    rounding = 1e-9 * np.abs(hessian.diagonal()) + 1e-13 * largest(hessian.data)
+    shifted = hessian + sparse.diags_array(rounding)
     try:
         factors = splu(
             shifted.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}

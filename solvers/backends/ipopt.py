@@ -26,6 +26,8 @@ _DEFAULTS = {
     "bound_relax_factor": 0.0,
     # An infinite derivative would otherwise reach the linear solver, which can crash on it.
     "check_derivatives_for_naninf": "yes",
+    # An unbounded model's iterates may grow too slowly to reach the default of 1e20.
+    "diverging_iterates_tol": 1e12,
 }
 _WARM_START = {
     "warm_start_init_point": "yes",

@@ -126,7 +126,7 @@ class CasadiEngine:
                 ubg=numbers.row_upper,
             )
         except RuntimeError as error:
-            if "option" not in str(error).lower():
+            if not re.search("option|type mismatch", str(error), re.IGNORECASE):
                 raise
             raise _bad_option(str(error).splitlines()[-1].rpartition(": ")[2]) from None
         end = Iterate(*(found[name].full().ravel() for name in ("x", "lam_g", "lam_x")))

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core.expr import SumExpression
+from pyomo.core.expr import RangedExpression, SumExpression
 from scipy import sparse
 
 from wardrop.data.arrays import Flags, Floats
@@ -136,11 +136,12 @@ class Program:
             self.nonlinear_objective = self._remainder(parts)
 
     def _add_constraint(self, constraint: Any) -> None:
-        lower, body, upper = constraint.to_bounded_expression()
-        if not (is_constant(lower) and is_constant(upper)):
+        relation = constraint.expr
+        if isinstance(relation, RangedExpression) and not all(map(is_constant, relation.args[::2])):
             raise UnsupportedModelError(
                 f"{constraint.name} is a range with a variable at one end. Write two constraints."
             )
+        lower, body, upper = constraint.to_bounded_expression()
         parts = split(body)
         varies = parts.nonlinear or any(variable is not None for variable, _ in parts.affine)
         rows = self._rows if varies else self._constant_rows
