@@ -48,7 +48,7 @@ class External:
 
     @property
     def info(self) -> SolverInfo:
-        version = getattr(pyo.SolverFactory(self._name), "version", tuple)()
+        version: Any = getattr(pyo.SolverFactory(self._name), "version", tuple)()
         spelled = version if isinstance(version, str) else ".".join(map(str, version or ()))
         return SolverInfo(self._name, spelled or "of unknown version", "Pyomo")
 

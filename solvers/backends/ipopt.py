@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +65,7 @@ _ENDINGS = {
 class Ipopt:
     """Starts from the variables' values; with `warm_start`, from the last multipliers too."""
 
-    def __init__(self, engine: Literal["cyipopt", "casadi"] | None = None) -> None:
+    def __init__(self, engine: str | None = None) -> None:
         self._engine = _load_engine(engine)
         self._nlp: Nlp | None = None
         self._last: Iterate | None = None

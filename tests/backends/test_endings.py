@@ -75,6 +75,12 @@ def test_ipopt_runs_out_of_iterations(ipopt, hs071):
     assert ipopt.solve(hs071).solved  # The option does not linger.
 
 
+def test_ipopt_is_watched_while_it_restores_feasibility(ipopt, hs071):
+    """The call that counts iterations is also the one that checks the clock and Ctrl-C."""
+    hs071.least = 101
+    assert ipopt.solve(hs071, options={"start_with_resto": "yes", "max_iter": 4}).iterations >= 4
+
+
 def test_highs_runs_out_of_iterations(highs, diet):
     options = {"simplex_iteration_limit": 0, "presolve": "off"}
     assert "iteration" in assert_ends(highs, diet, Status.ITERATION_LIMIT, options=options)

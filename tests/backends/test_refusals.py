@@ -68,7 +68,7 @@ def test_a_param_that_is_not_a_number_is_named(solver, projection, name):
 
 def test_a_variable_fixed_at_nothing_is_named(solver, projection):
     projection.y.fix()
-    with pytest.raises(UnsupportedModelError, match="finite number for .*y"):
+    with pytest.raises(UnsupportedModelError, match=r"finite number for .*y"):
         solver.solve(projection)
 
 
