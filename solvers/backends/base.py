@@ -1,17 +1,17 @@
 """What all back ends share: how they are called, and how they say what happened."""
 
+import math
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import wraps
-from typing import Any, ParamSpec, Protocol
+from typing import Any
 
 from wardrop.data.errors import InputError
-
-_Arguments = ParamSpec("_Arguments")
 
 
 class UnsupportedModelError(InputError):
@@ -58,11 +58,29 @@ class SolverInfo:
         return f"{self.name} {self.version} through {self.engine}"
 
 
-class Backend(Protocol):
+@dataclass(frozen=True)
+class Request:
+    """What a caller asks of one solve."""
+
+    options: Mapping[str, Any]
+    deadline: float
+    warm_start: bool
+    log: bool
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+
+class Backend(ABC):
     """A solver. Given the same model again, it reuses what it can of the last solve."""
 
     @property
+    @abstractmethod
     def info(self) -> SolverInfo: ...
+
+    @abstractmethod
+    def _solve(self, model: Any, request: Request) -> Outcome: ...
 
     def solve(
         self,
@@ -72,20 +90,12 @@ class Backend(Protocol):
         time_limit: float | None = None,
         warm_start: bool = False,
         log: bool = False,
-    ) -> Outcome: ...
-
-
-def interruptible(solve: Callable[_Arguments, Outcome]) -> Callable[_Arguments, Outcome]:
-    """Make Ctrl-C an outcome also while Python is running, as when a model is translated."""
-
-    @wraps(solve)
-    def guarded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Outcome:
+    ) -> Outcome:
+        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         try:
-            return solve(*arguments, **keywords)
-        except KeyboardInterrupt:
+            return self._solve(model, Request(options or {}, deadline, warm_start, log))
+        except KeyboardInterrupt:  # While Python is running, as when a model is translated.
             return Outcome(Status.INTERRUPTED, "The solve was interrupted.")
-
-    return guarded
 
 
 @contextmanager

@@ -20,12 +20,14 @@ _TRANSFORMATIONS = {
 }
 
 
-def refuse_unhandled_components(model: Any) -> None:
+def refuse_unhandled_components(model: Any, also_handled: tuple[type, ...] = ()) -> None:
     if not model.is_constructed():
         raise UnsupportedModelError("The model is abstract. Call create_instance() first.")
     for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
         transformation = _TRANSFORMATIONS.get(kind.__name__)
-        if kind in _HANDLED or not (transformation or issubclass(kind, ActiveComponent)):
+        if kind in _HANDLED + also_handled or not (
+            transformation or issubclass(kind, ActiveComponent)
+        ):
             continue
         for component in model.component_data_objects(kind, active=True):
             mend = (

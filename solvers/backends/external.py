@@ -1,7 +1,7 @@
 """Any other solver that Pyomo can reach, by its Pyomo name."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from io import StringIO
 from typing import Any
@@ -12,8 +12,8 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.suffix import active_import_suffix_generator
 
 from wardrop.data.errors import InputError
-from wardrop.solvers.backends.base import Outcome, SolverInfo, Status, interruptible
-from wardrop.solvers.backends.components import only_objective
+from wardrop.solvers.backends.base import Backend, Outcome, Request, SolverInfo, Status
+from wardrop.solvers.backends.components import only_objective, refuse_unhandled_components
 
 _STATUS = {
     "optimal": Status.SOLVED,
@@ -25,13 +25,14 @@ _STATUS = {
     "maxIterations": Status.ITERATION_LIMIT,
     "userInterrupt": Status.INTERRUPTED,
 }
+_REFORMULATING_SOLVERS = ("gdpopt", "mpec_", "path")
 _UNCLEAR = {
     "infeasibleOrUnbounded": "The model is infeasible or unbounded; the solver highs says which.",
     "other": "The model may be infeasible or unbounded; the solver highs says which.",
 }
 
 
-class External:
+class External(Backend):
     def __init__(self, name: str) -> None:
         self._name = name
         # Pyomo logs a traceback for a name that it does not know.
@@ -52,22 +53,16 @@ class External:
         spelled = version if isinstance(version, str) else ".".join(map(str, version or ()))
         return SolverInfo(self._name, spelled or "of unknown version", "Pyomo")
 
-    @interruptible
-    def solve(
-        self,
-        model: Any,
-        *,
-        options: Mapping[str, Any] | None = None,
-        time_limit: float | None = None,
-        warm_start: bool = False,
-        log: bool = False,
-    ) -> Outcome:
+    def _solve(self, model: Any, request: Request) -> Outcome:
+        # Some of Pyomo's interfaces drop complementarities and disjunctions without a word.
+        if not self._name.startswith(_REFORMULATING_SOLVERS):
+            refuse_unhandled_components(model, also_handled=(pyo.SOSConstraint,))
         # A new one each time: after an error, a persistent one solves half of the model.
         solver = pyo.SolverFactory(self._name)
-        arguments: dict[str, Any] = {"tee": log, "options": dict(options or {})}
-        if time_limit is not None:
-            arguments["timelimit"] = max(math.ceil(time_limit), 1)
-        if warm_start and getattr(solver, "warm_start_capable", bool)():
+        arguments: dict[str, Any] = {"tee": request.log, "options": dict(request.options)}
+        if math.isfinite(request.deadline):
+            arguments["timelimit"] = max(math.ceil(request.seconds_left), 1)
+        if request.warm_start and getattr(solver, "warm_start_capable", bool)():
             arguments["warmstart"] = True
         with _dual_suffixes(model) as suffixes:
             try:

@@ -1,8 +1,6 @@
 """Linear, mixed-integer linear and convex quadratic Pyomo models to HiGHS."""
 
-import math
 import threading
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,14 +12,8 @@ from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import largest
 from wardrop.data.errors import InputError
-from wardrop.solvers.backends.base import (
-    Outcome,
-    SolverInfo,
-    Status,
-    UnsupportedModelError,
-    deferred_interrupt,
-    interruptible,
-)
+from wardrop.solvers.backends import base
+from wardrop.solvers.backends.base import Outcome, Request, Status, UnsupportedModelError
 from wardrop.solvers.backends.program import Numbers, Program
 
 _LARGEST_ACTIVE_SET_QP = 200
@@ -33,7 +25,7 @@ _ENDINGS = {
 }
 
 
-class Highs:
+class Highs(base.Backend):
     """With `warm_start`, an LP starts from the last basis and a MILP from the variables' values."""
 
     def __init__(self) -> None:
@@ -41,25 +33,15 @@ class Highs:
         self._basis: Any = None
 
     @property
-    def info(self) -> SolverInfo:
+    def info(self) -> base.SolverInfo:
         parts = (
             highspy.HIGHS_VERSION_MAJOR,
             highspy.HIGHS_VERSION_MINOR,
             highspy.HIGHS_VERSION_PATCH,
         )
-        return SolverInfo("HiGHS", ".".join(map(str, parts)), "highspy")
+        return base.SolverInfo("HiGHS", ".".join(map(str, parts)), "highspy")
 
-    @interruptible
-    def solve(
-        self,
-        model: Any,
-        *,
-        options: Mapping[str, Any] | None = None,
-        time_limit: float | None = None,
-        warm_start: bool = False,
-        log: bool = False,
-    ) -> Outcome:
-        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    def _solve(self, model: Any, request: Request) -> Outcome:
         program = Program.of(model, self._program)
         if program is not self._program:
             self._program, self._basis = program, None
@@ -67,11 +49,11 @@ class Highs:
         if outcome := program.decided_without_solver(numbers):
             return outcome
         problem = _highs_model(program, numbers)
-        with deferred_interrupt() as pressed:
+        with base.deferred_interrupt() as pressed:
             for algorithm in _algorithms(numbers):
-                settings = {"output_flag": log, **algorithm, **(options or {})}
-                highs = _prepare(problem, settings, deadline, pressed)
-                if warm_start:
+                settings = {"output_flag": request.log, **algorithm, **request.options}
+                highs = _prepare(problem, settings, request.seconds_left, pressed)
+                if request.warm_start:
                     self._start_warm(highs, numbers, is_mip=bool(problem.lp_.integrality_))
                 highs.run()
                 ending = highs.getModelStatus().name
@@ -136,11 +118,10 @@ def _algorithms(numbers: Numbers) -> list[dict[str, Any]]:
 
 
 def _prepare(
-    problem: Any, settings: Mapping[str, Any], deadline: float, pressed: threading.Event
+    problem: Any, settings: Mapping[str, Any], seconds: float, pressed: threading.Event
 ) -> Any:
     highs: Any = _QuietHighs()  # type: ignore[no-untyped-call]
-    remaining = max(deadline - time.monotonic(), 0.0)
-    for name, setting in {"time_limit": remaining, **settings}.items():
+    for name, setting in {"time_limit": seconds, **settings}.items():
         if highs.setOptionValue(name, setting) == highspy.HighsStatus.kError:
             raise InputError(
                 f"HiGHS refused the option {name} = {setting!r}. Check name and value."

@@ -1,20 +1,18 @@
 """Any smooth Pyomo model to Ipopt, with exact sparse Hessians."""
 
-import math
-import time
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from wardrop.data.errors import InputError, listing
 from wardrop.solvers.backends.base import (
+    Backend,
     Outcome,
+    Request,
     SolverInfo,
     Status,
     UnsupportedModelError,
     deferred_interrupt,
-    interruptible,
 )
 from wardrop.solvers.backends.ipopt_engines import CasadiEngine, CyipoptEngine
 from wardrop.solvers.backends.nlp import Iterate, Nlp
@@ -62,7 +60,7 @@ _ENDINGS = {
 }
 
 
-class Ipopt:
+class Ipopt(Backend):
     """Starts from the variables' values; with `warm_start`, from the last multipliers too."""
 
     def __init__(self, engine: str | None = None) -> None:
@@ -74,37 +72,27 @@ class Ipopt:
     def info(self) -> SolverInfo:
         return self._engine.info
 
-    @interruptible
-    def solve(
-        self,
-        model: Any,
-        *,
-        options: Mapping[str, Any] | None = None,
-        time_limit: float | None = None,
-        warm_start: bool = False,
-        log: bool = False,
-    ) -> Outcome:
-        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    def _solve(self, model: Any, request: Request) -> Outcome:
         nlp = self._translate(model)
         program, numbers = nlp.program, nlp.numbers
         if outcome := program.decided_without_solver(numbers):
             return outcome
-        settings: dict[str, Any] = {**_DEFAULTS, "print_level": 5 if log else 0}
-        if warm_start and self._last is not None:
+        settings: dict[str, Any] = {**_DEFAULTS, "print_level": 5 if request.log else 0}
+        if request.warm_start and self._last is not None:
             settings |= _WARM_START
             start = Iterate(numbers.start, self._last.row_multipliers, self._last.bound_multipliers)
         else:
             start = Iterate(
                 numbers.start, np.zeros_like(numbers.row_lower), np.zeros_like(numbers.start)
             )
-        for name, setting in (options or {}).items():
+        for name, setting in request.options.items():
             settings[name] = setting.item() if isinstance(setting, np.generic) else setting
         iterations = -1
 
         def go_on() -> bool:
             nonlocal iterations
             iterations += 1
-            return not pressed.is_set() and time.monotonic() < deadline
+            return not pressed.is_set() and request.seconds_left > 0
 
         with deferred_interrupt() as pressed, np.errstate(all="ignore"):
             code, end = self._engine.run(nlp, start, settings, go_on)

@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.mpec import Complementarity, complements
 
 from wardrop.data.errors import InputError
 from wardrop.solvers.backends.base import Status
@@ -55,6 +56,12 @@ def test_a_model_with_no_optimum_is_left_alone(external, diet, change, status):
 def test_a_model_beyond_the_solver_fails_every_time(external, projection):
     projection.miss.expr = projection.x**4
     assert [external.solve(projection).status for _ in range(2)] == [Status.FAILED] * 2
+
+
+def test_a_complementarity_is_not_dropped(external, diet):
+    diet.either = Complementarity(expr=complements(diet.x >= 0, diet.y >= 0))
+    with pytest.raises(InputError, match="either is a Complementarity"):
+        external.solve(diet)
 
 
 def test_options_reach_the_solver(diet):
