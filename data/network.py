@@ -50,13 +50,22 @@ class Network:
     def links_into(self) -> list[list[int]]:
         return members(self.head, self.n_nodes)
 
+    def reached_from(self, origin: int) -> Flags:
+        """The other nodes that some route from the origin leads to."""
+        usable = self._usable_from(origin)
+        reached = self._reach(self.tail[usable], self.head[usable], [origin])
+        return reached & (np.arange(self.n_nodes) != origin)
+
     def links_between(self, origin: int, destinations: Ints) -> Flags:
         """The links on some way from the origin to one of the destinations."""
-        passable = self.through[self.tail] | (self.tail == origin)
-        usable = passable & (self.head != origin) & (self.head != self.tail)
+        usable = self._usable_from(origin)
         tail, head = self.tail[usable], self.head[usable]
         ahead, behind = self._reach(tail, head, [origin]), self._reach(head, tail, destinations)
         return usable & ahead[self.tail] & behind[self.head]
+
+    def _usable_from(self, origin: int) -> Flags:
+        passable = self.through[self.tail] | (self.tail == origin)
+        return passable & (self.head != origin) & (self.head != self.tail)
 
     def _reach(self, tail: Ints, head: Ints, sources: Ints | list[int]) -> Flags:
         ends = np.array([tail, head], dtype=np.int32)

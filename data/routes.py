@@ -49,6 +49,15 @@ class Routes:
             links=positions(network.link_ids, list(chain.from_iterable(paths))),
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence["Routes"]) -> Self:
+        return cls(
+            pair=np.concatenate([part.pair for part in parts]),
+            flow=np.concatenate([part.flow for part in parts]),
+            start=np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)])),
+            links=np.concatenate([part.links for part in parts]),
+        )
+
     def __len__(self) -> int:
         return len(self.pair)
 
@@ -100,12 +109,7 @@ class Routes:
         return type(self)(self.pair[routes], self.flow[routes], start, self.links[entries])
 
     def followed_by(self, other: "Routes") -> Self:
-        return type(self)(
-            pair=np.concatenate([self.pair, other.pair]),
-            flow=np.concatenate([self.flow, other.flow]),
-            start=np.concatenate([self.start, self.start[-1] + other.start[1:]]),
-            links=np.concatenate([self.links, other.links]),
-        )
+        return self.joined([self, other])
 
     def merged(self) -> Self:
         """Each distinct route once with its total flow, sorted by pair and then by links."""

@@ -13,6 +13,10 @@ from wardrop.data.network import Network
 from wardrop.data.routes import Routes
 
 
+class NegativeCycleError(SolveError):
+    """No route is shortest. Only shadow prices can cause this."""
+
+
 @dataclass(frozen=True, eq=False)
 class Trees:
     """The least-cost routes from each of a demand's origins."""
@@ -69,10 +73,7 @@ def shortest_trees(network: Network, cost: Floats, demand: Demand) -> Trees:
             graph, indices=start_of[demand.origins], return_predecessors=True
         )
     except csgraph.NegativeCycleError:
-        raise SolveError(
-            "Shadow prices make a cycle of links cost less than nothing, so no route is shortest. "
-            "Relax the constraints that force flow onto links."
-        ) from None
+        raise NegativeCycleError("A cycle of links has a negative cost.") from None
     distance = distance[:, :n]
     distance[np.arange(len(demand.origins)), demand.origins] = 0.0
     return Trees(network, demand, distance, previous, arcs[cheapest], cheapest)

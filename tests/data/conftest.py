@@ -1,12 +1,7 @@
-import os
-
 import pytest
 
 from wardrop.data.errors import InputError
 from wardrop.data.files.folder import read_case
-
-# No client speaks this scheme, so a download fails before it opens a connection.
-os.environ["WARDROP_MIRROR"] = "offline://tests"
 
 LINKS = "link_id,from_node,to_node,free_flow_time,capacity\na,1,2,5,1800\nb,2,3,7.5,900\n"
 

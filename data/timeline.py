@@ -1,0 +1,54 @@
+"""The intervals of a case in order, whether they are numbered or stamped with their time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Flags, Ints
+from wardrop.data.case import Case, where
+from wardrop.data.cleaning import instants
+from wardrop.data.errors import InputError
+
+_MINUTE = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    labels: pd.Index
+    """As the inflows spell them."""
+    follows: Flags
+    """Whether an interval starts as the one before it ends. False after a gap."""
+    minutes: float | None
+    _keys: Ints
+
+    @classmethod
+    def of(cls, case: Case, inflows: pd.DataFrame) -> Self:
+        intervals, minutes = inflows["interval"], case.interval_minutes
+        keys, first = np.unique(_keys(intervals), return_index=True)
+        steps, step = np.diff(keys), 1.0
+        if not pd.api.types.is_integer_dtype(intervals) and len(steps):
+            minutes = minutes or float(steps.min()) / _MINUTE
+            step = round(minutes * _MINUTE)
+            if (steps < step).any():
+                pair = first[np.argmin(steps) :][:2]
+                raise InputError(
+                    f"{where(case, 'inflows', inflows.index[pair])}: these intervals start "
+                    f"{steps.min() / _MINUTE:g} minutes apart, but interval_minutes is "
+                    f"{minutes:g}. Correct the timestamps, or case.toml."
+                )
+        return cls(pd.Index(intervals.iloc[first]), np.r_[False, steps == step], minutes, keys)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def find(self, intervals: pd.Series) -> Ints:
+        """The position of each interval; -1 for one that has no inflows."""
+        return pd.Index(self._keys).get_indexer(pd.Index(_keys(intervals)))
+
+
+def _keys(intervals: pd.Series) -> Ints:
+    if pd.api.types.is_integer_dtype(intervals):
+        return intervals.to_numpy(dtype=np.int64)
+    return instants(intervals).dt.as_unit("ms").astype("int64").to_numpy()

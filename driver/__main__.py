@@ -1,0 +1,3 @@
+from wardrop.cli.app import main
+
+main()

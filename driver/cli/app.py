@@ -1,0 +1,81 @@
+"""The commands. What is slow to load is imported by the command that needs it."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import wardrop
+from wardrop.cli.solve import solve_and_report, solve_app
+from wardrop.data.errors import InputError, SolveError
+
+app = typer.Typer(
+    help="Traffic estimation and equilibrium, with certified answers.\n\n"
+    "Exit status: 0 certified, 1 no certified answer, 2 bad input or usage.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.add_typer(solve_app, name="solve")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"wardrop {wardrop.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(
+        "wardrop-demo"
+    ),
+) -> None:
+    """Estimate time-varying OD flows from simulated counts, and compare them with the truth."""
+    print("Simulating four hours of traffic on a ladder, and estimating its OD flows from counts.")
+    raise typer.Exit(solve_and_report("dynamic-od", lambda: wardrop.example("ladder"), out, {}))
+
+
+@app.command()
+def example(
+    name: Annotated[str, typer.Argument(help="ladder, braess, or a public network: SiouxFalls.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Write an example case to start from."""
+    from wardrop.data.files.folder import write_case
+
+    case = wardrop.example(name)
+    write_case(case, folder)
+    problem = "ue" if case.inflows is None else "dynamic-od"
+    print(f"Wrote {folder}. Try: wardrop solve {problem} {folder} --out results")
+
+
+@app.command()
+def doctor() -> None:
+    """Say which solvers work, by solving small models with known answers."""
+    from wardrop.cli.doctor import examine
+
+    raise typer.Exit(0 if examine() else 1)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Ids may hold letters that the terminal's encoding lacks.
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    try:
+        app(prog_name="wardrop")
+    except (InputError, SolveError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

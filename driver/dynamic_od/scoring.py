@@ -1,0 +1,68 @@
+"""A finished estimate against the counts, and against the truth if the case has it."""
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Floats
+from wardrop.data.errors import listing
+from wardrop.data.observations import Observations
+
+_WHY_NOT_USED = {
+    "inflow unknown": "they saw vehicles that entered before the first interval, during a gap or "
+    "while an inflow was missing",
+    "on no route": "no equilibrium route brings vehicles to them at that time",
+}
+
+
+def notes_on_counts(count_fit: pd.DataFrame) -> list[str]:
+    notes = []
+    for status, reason in _WHY_NOT_USED.items():
+        if len(rows := count_fit[(count_fit["status"] == status) & (count_fit["count"] > 0)]):
+            notes.append(
+                f"{len(rows):,} counts, of {rows['count'].sum():,.0f} vehicles, were not used: "
+                f"{reason} ({listing((rows['kind'] + ' ' + rows['detector']).unique())}). "
+                "count_fit marks them."
+            )
+    return notes
+
+
+def count_figures(count_fit: pd.DataFrame) -> dict[str, float]:
+    used = count_fit[count_fit["status"] == "used"]
+    error = (used["fitted"] - used["count"]).to_numpy()
+    return {"counts_used": len(used), **({"count_rmse": _rms(error)} if len(used) else {})}
+
+
+def truth_of(
+    true_od: pd.DataFrame | None, observations: Observations, n_intervals: int
+) -> tuple[Floats, Floats]:
+    """True flows by interval and pair, NaN where unknown; and those of pairs not estimated."""
+    truth = np.full((n_intervals, len(observations.pairs)), np.nan)
+    if true_od is None or true_od.empty:
+        return truth, np.zeros(0)
+    interval = observations.timeline.find(true_od["interval"])
+    pair, flow = observations.pairs.find(true_od, observations.network), true_od["flow"].to_numpy()
+    covered = (interval >= 0) & (interval < n_intervals)
+    matched = covered & (pair >= 0)
+    truth[interval[matched], pair[matched]] = flow[matched]
+    return truth, flow[covered & (pair < 0) & (flow > 0)]
+
+
+def truth_figures(
+    observations: Observations, flows: Floats, truth: Floats, overlooked: Floats
+) -> dict[str, float]:
+    known = np.isfinite(truth)
+    if not (total := truth[known].sum() + overlooked.sum()):
+        return {}
+    choices = observations.by_origin(np.ones(flows.shape[1]))[observations.pairs.origin_number]
+    equal = observations.pair_inflow(slice(len(flows))) / choices
+    ours, theirs = (np.r_[(guess - truth)[known], overlooked] for guess in (flows, equal))
+    return {
+        "rmse": _rms(ours),
+        "rmse_equal_splits": _rms(theirs),
+        "relative_error": float(np.abs(ours).sum() / total),
+        "relative_error_equal_splits": float(np.abs(theirs).sum() / total),
+    }
+
+
+def _rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))

@@ -1,0 +1,95 @@
+"""The method `exact`: step through time, alternating leader and follower in each interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wardrop.customization import SideConditions
+from wardrop.data.arrays import Floats, largest
+from wardrop.data.errors import SolveError
+from wardrop.data.observations import Observations
+from wardrop.dynamic_od.lower_level import Follower, RouteChoice, disagreement
+from wardrop.dynamic_od.recursion import NormalEquations
+from wardrop.dynamic_od.response import Traffic
+from wardrop.dynamic_od.upper_level import Leader
+from wardrop.options import DynamicOdOptions
+from wardrop.run import Run
+
+MOST_DISAGREEMENT = 1e-4
+_MOST_CHANGE = 1e-4
+_PLAIN_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The estimate of one interval, as it ends."""
+
+    splits: Floats
+    flows: Floats
+    choice: RouteChoice
+    settled: bool = True
+    side: SideConditions | None = None
+
+
+def estimate(observations: Observations, run: Run[DynamicOdOptions]) -> list[Step]:
+    return Alternation(observations, run).through_time()
+
+
+class Alternation:
+    def __init__(self, observations: Observations, run: Run[DynamicOdOptions]) -> None:
+        self._observations, self._run = observations, run
+        self.leader, self._follower = Leader(observations, run), Follower(observations, run)
+        self._traffic = Traffic(observations)
+        self._committed = NormalEquations.empty(len(observations.pairs))
+
+    def through_time(self) -> list[Step]:
+        run, labels = self._run, self._observations.timeline.labels
+        steps: list[Step] = []
+        for interval, label in enumerate(labels):
+            run.progress(f"Interval {label}", interval / len(labels))
+            try:
+                run.check_time()
+                last = steps[-1].splits if steps else self._observations.prior
+                steps.append(self._settle(interval, last))
+            except SolveError as error:
+                if not steps:
+                    raise
+                run.stopped = f"The estimate ends before interval {label}. {error}"
+                break
+        return steps
+
+    def _settle(self, interval: int, last_splits: Floats) -> Step:
+        observations, options = self._observations, self._run.options
+        inflow, guess = observations.pair_inflow(interval), last_splits
+        stride, last_move, rounds = 1.0, np.zeros_like(guess), 0
+        while True:
+            rounds += 1
+            choice = self._follower.respond(interval, guess)
+            response = self._traffic.response(interval, choice.shares, choice.link_minutes)
+            # Every round starts from what earlier intervals committed, or counts would pile up.
+            equations = self._committed.updated(response, observations.counts[interval], options)
+            splits, side = self.leader.respond(equations.with_ties_broken(last_splits, options))
+            move = splits - guess
+            change = largest(inflow * move / np.maximum(inflow * splits, 1.0))
+            settled = change <= _MOST_CHANGE and (
+                max(disagreement(observations, interval, splits, choice)) <= MOST_DISAGREEMENT / 2
+            )
+            if settled or rounds == options.max_rounds:
+                break
+            if rounds >= _PLAIN_ROUNDS:
+                stride = _secant_stride(stride, last_move, move)
+            guess, last_move = guess + stride * move, move
+        self._committed = equations
+        label = observations.timeline.labels[interval]
+        self._run.history.append(
+            {"interval": label, "rounds": rounds, "change": change, "settled": settled}
+        )
+        return Step(splits, inflow * splits, choice, settled, side)
+
+
+def _secant_stride(stride: float, last_move: Floats, move: Floats) -> float:
+    """Aitken's relaxation, which damps an alternation that swings between two answers."""
+    difference = move - last_move
+    if (shrinkage := -float(last_move @ difference)) <= 0:
+        return min(2 * stride, 1.0)
+    return min(stride * shrinkage / float(difference @ difference), 1.0)

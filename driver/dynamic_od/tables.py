@@ -1,0 +1,98 @@
+"""An estimate as tables, and back."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Floats, Ints, members
+from wardrop.data.errors import InputError, listing
+from wardrop.data.network import positions
+from wardrop.data.observations import Observations
+from wardrop.data.routes import Routes
+from wardrop.data.schema import Column, Table
+from wardrop.dynamic_od.certificate import responses
+from wardrop.dynamic_od.lower_level import RouteChoice
+from wardrop.dynamic_od.recursion import usable
+from wardrop.dynamic_od.stackelberg import Step
+from wardrop.tables import answer_table, signed
+
+
+def _layout(places: tuple[str, ...], *numbers: Column) -> Table:
+    columns = (Column("interval", "interval"), *map(Column, places), *numbers)
+    return Table(columns, ("interval", *places))
+
+
+_OD_FLOWS = _layout(("origin", "destination"), signed("flow"), signed("split"))
+_ROUTE_SHARES = _layout(("origin", "destination", "route"), signed("share"))
+_LINK_TIMES = _layout(("link_id",), Column("travel_time", "number"))
+
+
+def tables_of(observations: Observations, steps: Sequence[Step]) -> dict[str, pd.DataFrame]:
+    network, pairs, done = observations.network, observations.pairs, slice(len(steps))
+    labels = observations.timeline.labels[done]
+
+    def by_interval(places: pd.DataFrame, **columns: object) -> pd.DataFrame:
+        rows = pd.DataFrame({"interval": labels}).merge(places, how="cross")
+        return rows.assign(**{name: np.ravel(np.asarray(c)) for name, c in columns.items()})
+
+    shares = Routes.joined([step.choice.shares for step in steps])
+    route_shares = shares.table(pairs, network).rename(columns={"flow": "share"})
+    route_shares.insert(0, "interval", labels.repeat([len(step.choice.shares) for step in steps]))
+    fitted, status = [], []
+    for step, response, counts in zip(
+        steps, responses(observations, steps), observations.counts[done], strict=True
+    ):
+        fitted.append(np.where(response.is_known, response.matrix @ step.splits, np.nan))
+        reasons = [usable(response, counts), np.isnan(counts), ~response.is_known]
+        status.append(np.select(reasons, ["used", "missing", "inflow unknown"], "on no route"))
+    return {
+        "od_flows": by_interval(
+            pairs.table(network),
+            flow=[step.flows for step in steps],
+            split=[step.splits for step in steps],
+            inflow_known=observations.inflow_known[done][:, pairs.origin_number],
+        ),
+        "count_fit": by_interval(
+            observations.detectors.table(network),
+            count=observations.counts[done],
+            fitted=fitted,
+            status=status,
+        ),
+        "route_shares": route_shares,
+        "link_times": by_interval(
+            pd.DataFrame({"link_id": network.link_ids}),
+            travel_time=[step.choice.link_minutes for step in steps],
+        ),
+    }
+
+
+def steps_from(tables: Mapping[str, pd.DataFrame], observations: Observations) -> list[Step]:
+    network, pairs, timeline = observations.network, observations.pairs, observations.timeline
+    od_flows = answer_table(tables, "od_flows", _OD_FLOWS)
+    shares = answer_table(tables, "route_shares", _ROUTE_SHARES).rename(columns={"share": "flow"})
+    times = answer_table(tables, "link_times", _LINK_TIMES)
+    n_steps = int(timeline.find(od_flows["interval"]).max(initial=-1)) + 1
+
+    def grid(name: str, table: pd.DataFrame, column: str, place: Ints, width: int) -> Floats:
+        interval = timeline.find(table["interval"])
+        strange = (interval < 0) | (interval >= n_steps) | (place < 0)
+        if strange.any() or len(table) != n_steps * width:
+            rows = f" (row {listing(table.index[strange])})" if strange.any() else ""
+            raise InputError(
+                f"{name} does not match the case{rows}. Give it one row for each of the "
+                f"{width} places in each of the {n_steps} intervals."
+            )
+        values = np.empty((n_steps, width))
+        values[interval, place] = table[column]
+        return values
+
+    pair, link = pairs.find(od_flows, network), positions(network.link_ids, times["link_id"])
+    splits, flows = (grid("od_flows", od_flows, c, pair, len(pairs)) for c in ("split", "flow"))
+    minutes = grid("link_times", times, "travel_time", link, network.n_links)
+    routes = Routes.from_table(shares, pairs, network)
+    rows = members(timeline.find(shares["interval"]) + 1, len(timeline) + 1)[1:]
+    return [
+        Step(splits[t], flows[t], RouteChoice(routes.select(np.array(rows[t], int)), minutes[t]))
+        for t in range(n_steps)
+    ]

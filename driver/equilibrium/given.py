@@ -1,0 +1,60 @@
+"""From a case to an assignment. Every trip is assigned, or else reported or refused."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wardrop.data.assignment import Assignment
+from wardrop.data.case import Case, required, where
+from wardrop.data.costs import BprCosts, LinkCosts
+from wardrop.data.demand import Demand
+from wardrop.data.errors import InputError, listing
+from wardrop.data.network import Network
+from wardrop.options import EquilibriumOptions
+from wardrop.solvers.shortest_paths import connected
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    assignment: Assignment
+    """With the costs that routes are chosen by."""
+    paid: LinkCosts
+    """The costs that travellers bear, which differ from those in a system optimum."""
+    trips_within_zones: float
+
+
+def read_given(case: Case, options: EquilibriumOptions, notes: list[str]) -> Given:
+    network = Network.of(case)
+    trips = required(case, "trips", "An assignment")
+    listed = Demand.of(trips, network)
+    stays = listed.origin == listed.destination
+    travels = ~stays & (listed.trips > 0)
+    demand = listed.select(travels)
+    if len(stranded := trips[travels][~connected(network, demand)]):
+        pairs = listing(stranded["origin"] + " to " + stranded["destination"])
+        closed = "" if network.through.all() else " and the nodes closed to through traffic"
+        raise InputError(
+            f"{where(case, 'trips', stranded.index)}: no route leads from {pairs}, so "
+            f"{stranded['trips'].sum():,.10g} trips cannot be assigned. Check the directions of "
+            f"the links{closed}, or remove these trips."
+        )
+    if within := float(listed.trips[stays].sum()):
+        zones = listing(trips.loc[stays & (listed.trips > 0), "origin"])
+        notes.append(
+            f"{within:,.10g} trips start and end in the same zone ({zones}). They use no link, "
+            "and are not assigned."
+        )
+    costs: LinkCosts = BprCosts.of(case, options.toll_factor, options.distance_factor)
+    return Given(Assignment(network, costs, demand), costs, within)
+
+
+def refuse_overflow(case: Case, assignment: Assignment) -> None:
+    """A link that all trips might take must have a cost that a float can hold."""
+    everything = np.full(assignment.network.n_links, assignment.demand.trips.sum())
+    with np.errstate(over="ignore", invalid="ignore"):
+        huge = ~np.isfinite(assignment.costs.cost(everything) * everything)
+    if huge.any():
+        raise InputError(
+            f"{where(case, 'links', case.links.index[huge])}: the cost overflows at flows that "
+            "these trips can cause. Check capacity, b and power, and their units."
+        )

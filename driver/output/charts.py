@@ -1,0 +1,63 @@
+"""Charts that can be drawn into a report or onto a screen. Matplotlib loads only when one is."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+_STYLE: Any = {
+    # Ids are the user's text, not formulas.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "wardrop",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+_WIDTH = 9.0
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    draw: Callable[[Any], None]
+    """Given a Matplotlib figure or subfigure of its own."""
+    height: float = 3.6
+
+
+def as_svg(chart: Chart) -> bytes:
+    from matplotlib.figure import Figure
+
+    with _styled():
+        figure = Figure(figsize=(_WIDTH, chart.height), layout="constrained")
+        chart.draw(figure)
+        svg = io.BytesIO()
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
+    return svg.getvalue()
+
+
+def draw_all(charts: Sequence[Chart]) -> Any:
+    from matplotlib import pyplot
+
+    heights = [chart.height for chart in charts]
+    with _styled():
+        figure = pyplot.figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
+        parts = figure.subfigures(len(charts), 1, height_ratios=heights, squeeze=False)
+        for chart, part in zip(charts, parts.flat, strict=True):
+            part.suptitle(chart.title, fontweight="bold")
+            chart.draw(part)
+    return figure
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    import matplotlib
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The SVG keeps text as text, so the browser's fonts supply the glyphs.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

@@ -1,0 +1,134 @@
+"""What a solve returns."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wardrop.certificate import Certificate
+from wardrop.output.charts import Chart, draw_all
+from wardrop.output.folder import summary_header, write_output
+from wardrop.solvers.backends.base import SolverInfo
+from wardrop.tables import Tables
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A problem's own part of a result."""
+
+    tables: Tables
+    """The main one first."""
+    objective: float | None
+    figures: dict[str, float]
+    charts: Sequence[Chart]
+    context: Any = None
+    """What a problem's own kind of result needs for further analysis."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """How a result came about."""
+
+    problem: str
+    case: str
+    method: str
+    formulation: str | None
+    options: dict[str, Any]
+    solvers: dict[str, SolverInfo]
+    solve_seconds: float
+    stopped: str
+
+
+class Result:
+    """An answer with its certificate. Each of its `tables` is an attribute too."""
+
+    def __init__(
+        self,
+        record: Record,
+        certificate: Certificate,
+        findings: Findings,
+        notes: Sequence[str],
+        duals: dict[str, pd.Series | float],
+    ) -> None:
+        self._record, self._findings = record, findings
+        self.certificate = certificate
+        self.tables: Mapping[str, pd.DataFrame] = findings.tables
+        self.objective = findings.objective
+        self.figures = findings.figures
+        self.notes = tuple(notes)
+        self.duals = duals
+        """By constraint of the last model solved: how the objective moves as its bound rises."""
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables = self.__dict__.get("tables", {})
+        if name not in tables:
+            raise AttributeError(f"The result has no {name!r}. Its tables are {', '.join(tables)}.")
+        return tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return f"<{self._record.problem} on {self._record.case!r}. {self.verdict}>"
+
+    @property
+    def certified(self) -> bool:
+        return self.certificate.passed
+
+    @property
+    def verdict(self) -> str:
+        """In plain words: what is proved, or why nothing is."""
+        cause = "" if self.certified else self._record.stopped
+        return f"{self.certificate.verdict} {cause}".strip()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        record, checks = self._record, self.certificate.checks
+        solvers = {role: asdict(info) for role, info in record.solvers.items()}
+        return {
+            **summary_header(record.problem, record.case, self.certified, self.verdict),
+            "claim": str(self.certificate.claim) if self.certified else None,
+            "objective": self.objective,
+            "figures": self.figures,
+            "residuals": self.certificate.residuals,
+            "tolerances": {check.name: check.tolerance for check in checks},
+            "method": record.method,
+            "formulation": record.formulation,
+            "options": record.options,
+            "solver": solvers.get("main"),
+            "auxiliary_solver": solvers.get("auxiliary"),
+            "solve_seconds": record.solve_seconds,
+            "notes": list(self.notes),
+        }
+
+    def plot(self) -> Any:
+        """The report's charts, as one Matplotlib figure."""
+        return draw_all(self._findings.charts)
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write the tables, summary.json and report.html, and return the folder that holds them.
+
+        An uncertified result never replaces a certified one: it goes to folder/uncertified.
+        """
+        pages = {}
+        if report:
+            from wardrop.output.report import render
+
+            charts = self._findings.charts
+            pages["report.html"] = render(self.summary, self.certificate, charts, self.tables)
+        return write_output(Path(folder), self.summary, self.tables, pages)
+
+
+def duals_by_name(duals: Mapping[Any, float]) -> dict[str, pd.Series | float]:
+    """A Series for each indexed constraint, and a number for each single one."""
+    families: dict[Any, dict[Any, float]] = {}
+    for constraint, dual in duals.items():
+        families.setdefault(constraint.parent_component(), {})[constraint.index()] = dual
+    return {
+        family.name: pd.Series(by_index, name="dual") if family.is_indexed() else by_index[None]
+        for family, by_index in families.items()
+    }
