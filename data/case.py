@@ -4,6 +4,7 @@ import sys
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import pandas as pd
 
@@ -24,15 +25,21 @@ class Case:
     links: pd.DataFrame
     nodes: pd.DataFrame | None = None
     trips: pd.DataFrame | None = None
+    demand: pd.DataFrame | None = None
+    departure_profile: pd.DataFrame | None = None
     inflows: pd.DataFrame | None = None
     counts: pd.DataFrame | None = None
     exits: pd.DataFrame | None = None
     speeds: pd.DataFrame | None = None
     travel_times: pd.DataFrame | None = None
+    probes: pd.DataFrame | None = None
+    observations: pd.DataFrame | None = None
     true_od: pd.DataFrame | None = None
     interval_minutes: float | None = None
     toll_factor: float = 0.0
     distance_factor: float = 0.0
+    schedule: dict[str, Any] | None = None
+    """The [schedule] of case.toml. The problem that needs it checks it."""
     name: str = "case"
     _sources: dict[str, Source] = field(default_factory=dict)
     _warnings: tuple[str, ...] = ()

@@ -212,6 +212,8 @@ def _intervals(cells: pd.Series, column: Column, complain: Complain) -> pd.Serie
 
 
 def _repeated_rows(frame: pd.DataFrame, key: list[str], source: Source) -> list[str]:
+    if not key:
+        return []
     identity = frame[key].copy()
     if "interval" in key and not pd.api.types.is_integer_dtype(frame["interval"]):
         identity["interval"] = instants(frame["interval"])

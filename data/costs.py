@@ -34,6 +34,9 @@ class LinkCosts(Protocol):
     def integral(self, link: int, flow: Any) -> Any:
         """One link's term of `beckmann`, for a flow that may be a symbol."""
 
+    def around(self, flow: Floats) -> "LinkCosts":
+        """The same costs. If `integral` is approximate, its slope is now exact at these flows."""
+
     def marginal(self) -> "LinkCosts":
         """What one more vehicle costs all traffic. Its equilibrium is the system optimum."""
 
@@ -104,7 +107,8 @@ class BprCosts:
         if not self.delay[link]:
             return constant
         power = float(self.power[link])
-        load = (flow if power.is_integer() else abs(flow)) / float(self.capacity[link])
+        # A fractional power needs a flow above 0 to be defined and to have a slope.
+        load = (flow if power.is_integer() else abs(flow) + 1e-100) / float(self.capacity[link])
         return constant + float(self.delay[link]) * load**power
 
     def integral(self, link: int, flow: Any) -> Any:
@@ -115,6 +119,9 @@ class BprCosts:
         # A solver may try a flow below 0, where the power must stay defined and convex.
         load = (flow if exponent % 2 == 0 else abs(flow)) / capacity
         return linear + float(self.delay[link]) * capacity / exponent * load**exponent
+
+    def around(self, flow: Floats) -> Self:
+        return self
 
     def marginal(self) -> Self:
         return replace(self, delay=self.delay * (self.power + 1))

@@ -23,7 +23,7 @@ class Column:
 class Table:
     columns: tuple[Column, ...]
     key: tuple[str, ...]
-    """The columns that no two rows may share."""
+    """The columns that no two rows may share. With none, repeated rows add up."""
 
 
 def _measured(name: str) -> Column:
@@ -45,6 +45,7 @@ _ABOUT_TIME = (
 _ABOUT_CAPACITY = " For a link that never congests, write any capacity and set b to 0."
 _INTERVAL = Column("interval", "interval")
 _PAIR = (Column("origin"), Column("destination"))
+_SPAN = (Column("start", "number", least=-math.inf), Column("end", "number", least=-math.inf))
 
 TABLES = {
     "links": Table(
@@ -72,6 +73,8 @@ TABLES = {
         ("node_id",),
     ),
     "trips": Table((*_PAIR, Column("trips", "number")), ("origin", "destination")),
+    "demand": Table((*_PAIR, *_SPAN, Column("trips", "number")), ()),
+    "departure_profile": Table((*_SPAN, Column("share", "number")), ()),
     "inflows": _series("origin", "count"),
     "counts": Table(
         (Column("interval", "interval", optional=True), Column("link_id"), _measured("count")),
@@ -80,6 +83,17 @@ TABLES = {
     "exits": _series("destination", "count"),
     "speeds": _series("link_id", "speed"),
     "travel_times": _series("link_id", "travel_time"),
+    "probes": Table((Column("route"), Column("count", "number")), ()),
+    "observations": Table(
+        (
+            Column("day"),
+            Column("period", optional=True),
+            Column("link_id"),
+            _optional("count", math.nan),
+            _optional("travel_time", math.nan),
+        ),
+        ("day", "period", "link_id"),
+    ),
     "true_od": Table((_INTERVAL, *_PAIR, _measured("flow")), ("interval", "origin", "destination")),
 }
 

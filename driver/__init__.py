@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from wardrop.certificate import Certificate
     from wardrop.data.case import Case
     from wardrop.data.examples import example
-    from wardrop.data.files.folder import read_case
+    from wardrop.data.files.folder import read_case, write_case
     from wardrop.dynamic_od.problem import DynamicOD
     from wardrop.equilibrium.problem import SystemOptimum, UserEquilibrium
     from wardrop.result import Result
@@ -27,6 +27,7 @@ __all__ = [
     "UserEquilibrium",
     "example",
     "read_case",
+    "write_case",
 ]
 
 # Loaded on first use, so that the command line starts quickly.
@@ -34,11 +35,20 @@ _HOMES = {
     "Case": "data.case",
     "Certificate": "certificate",
     "DynamicOD": "dynamic_od.problem",
+    "DynamicSystemOptimum": "dynamic_assignment.dso",
+    "DynamicUserEquilibrium": "dynamic_assignment.due",
+    "DynamicUserOptimum": "dynamic_assignment.duo",
+    "ElasticDynamicEquilibrium": "dynamic_assignment.elastic_due",
+    "OnlineOD": "dynamic_od.online",
+    "PathFlows": "path_flows.problem",
+    "RampOD": "ramp_od.problem",
+    "TrafficState": "traffic_state.problem",
     "Result": "result",
     "SystemOptimum": "equilibrium.problem",
     "UserEquilibrium": "equilibrium.problem",
     "example": "data.examples",
     "read_case": "data.files.folder",
+    "write_case": "data.files.folder",
 }
 
 

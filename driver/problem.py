@@ -1,20 +1,19 @@
 """The shape of every problem: named formulations, named methods, and one certificate."""
 
-import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
 from wardrop.certificate import Certificate
+from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, listing, suggestion
-from wardrop.options import POSITIVE, PROBLEMS, name_of
+from wardrop.options import POSITIVE, Listing, name_of
 from wardrop.output.progress import progress_bar
-from wardrop.result import Findings, Record, Result, duals_by_name
+from wardrop.result import Findings, Record, Result
 from wardrop.run import OptionsT, Run
 
 GivenT = TypeVar("GivenT")
@@ -23,16 +22,35 @@ ResultT = TypeVar("ResultT", bound=Result)
 BuilderT = TypeVar("BuilderT", bound=Callable[..., Any])
 
 
+@dataclass(frozen=True)
+class Method:
+    find: Callable[[Any, Any], Any]
+    """From what is given and the run, to an answer."""
+    formulations: tuple[str, ...] | None = ()
+    """Those that it solves or is measured against, its default first. None is all of them."""
+    solves_models: bool = False
+    """Whether it takes `solver`, `solver_options` and `customize`."""
+
+    @classmethod
+    def exact(cls, find: Callable[[Any, Any], Any]) -> "Method":
+        return cls(find, formulations=None, solves_models=True)
+
+
 class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
     """A problem on a case. Options given here hold for every call that does not override them."""
 
-    name: ClassVar[str]
-    formulations: ClassVar[dict[str, Callable[..., Any]]]
+    _listing: ClassVar[Listing]
+    _formulations: ClassVar[dict[str, Callable[..., Any]]]
     """Functions that build a Pyomo model, by name. The first is the default."""
-    methods: ClassVar[dict[str, Callable[[Any, Any], Any]]]
-    """Functions of what is given and the run, by name. `exact` solves a formulation."""
+    _methods: ClassVar[dict[str, Method]]
+    _formulations_agree: ClassVar[bool]
+    """False if each formulation has an optimum, and so a certificate, of its own."""
     _default_solver: ClassVar[str]
     _result_type: type[ResultT]
+    _families: ClassVar[dict[str, str]]
+
+    def __init_subclass__(cls) -> None:
+        cls._families = {}
 
     def __init__(self, case: Case, **options: Any) -> None:
         if not isinstance(case, Case):
@@ -42,32 +60,47 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
             )
         # A checked copy, so that later edits to the user's frames cannot reach it.
         self.case = replace(case)
-        defaults: Any = PROBLEMS[self.name].options()
+        defaults: Any = self._listing.options()
         self._options: OptionsT = defaults.updated(options)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {self.case.name!r}>"
 
     @classmethod
-    def register_formulation(cls, name: str) -> Callable[[BuilderT], BuilderT]:
-        """Decorate a function that builds a Pyomo model, to offer it under this name."""
+    def formulations(cls) -> list[str]:
+        return list(cls._formulations)
+
+    @classmethod
+    def methods(cls) -> list[str]:
+        return list(cls._methods)
+
+    @classmethod
+    def register_formulation(
+        cls, name: str, *, like: str | None = None
+    ) -> Callable[[BuilderT], BuilderT]:
+        """Decorate a function that builds a Pyomo model, to offer it under this name.
+
+        It takes the arguments, and has the named parts, of the formulation that it is `like`.
+        """
+        if name in cls._formulations and name not in cls._families:
+            raise InputError(f"{name!r} is a built-in formulation. Choose another name.")
+        like = cls._choose("formulation", like, cls.formulations())
 
         def register(builder: BuilderT) -> BuilderT:
-            cls.formulations[name] = builder
+            cls._formulations[name], cls._families[name] = builder, cls._families.get(like, like)
             return builder
 
         return register
 
     def build(self, formulation: str | None = None, **options: Any) -> Any:
         """A plain Pyomo model, to read, change or solve."""
-        builder = self.formulations[self._choose("formulation", formulation, self.formulations)]
-        run = Run(self._options.updated(options), builder, self._default_solver)
-        return self._build(self._prepare(run.options, run.notes), run)
+        run, _ = self._start("exact", formulation, options)
+        return self._build(self._prepare(run), run)
 
     def solve(
         self,
         *,
-        method: str = "exact",
+        method: str | None = None,
         formulation: str | None = None,
         solver: str | None = None,
         solver_options: Mapping[str, Any] | None = None,
@@ -80,88 +113,124 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
 
         `customize` is called with each model of the formulation before it is solved.
         """
-        method = self._choose("method", method, self.methods)
-        for_exact = {
-            "formulation": formulation,
-            "solver": solver,
-            "solver_options": solver_options,
-            "customize": customize,
-        }
-        if method != "exact" and (given_too := [k for k, v in for_exact.items() if v is not None]):
+        for_models = {"solver": solver, "solver_options": solver_options, "customize": customize}
+        asked = [name for name, setting in for_models.items() if setting is not None]
+        if method is None:
+            method = "exact" if formulation or asked else self._default_method()
+        run, formulation = self._start(method, formulation, options)
+        if asked and not self._methods[method].solves_models:
             raise InputError(
-                f"The method {method} solves no Pyomo model, so it takes no {listing(given_too)}. "
-                "Leave that out, or use the method exact."
+                f"The method {method} solves no Pyomo model of the problem, so it takes no "
+                f"{listing(asked)}. Leave that out, or use the method exact."
             )
         if time_limit is not None:
             POSITIVE.check("time_limit", time_limit)
-        formulation = self._choose("formulation", formulation, self.formulations)
-        run = Run(
-            options=self._options.updated(options),
-            formulation=self.formulations[formulation],
-            solver=(solver or self._default_solver).lower(),
-            method=method,
-            solver_options=dict(solver_options or {}),
-            customize=customize,
-            deadline=time.perf_counter() + (time_limit or math.inf),
-            notes=list(self.case._warnings),
-        )
+            run.deadline = run.started + time_limit
+        run.solver, run.customize = (solver or run.solver).lower(), customize
+        run.solver_options = dict(solver_options or {})
         with progress_bar(shown=progress) as run.show:
-            given = self._prepare(run.options, run.notes)
-            answer = self.methods[method](given, run)
+            given = self._prepare(run)
+            answer = self._methods[method].find(given, run)
             seconds = run.seconds
             run.progress("Checking the answer", 1.0)
-            certificate = self._judge(given, answer, run.options)
+            certificate = self._judge(given, answer, run)
             findings = self._present(given, answer, run)
         settings = {
             **run.options.summary(),
             "time_limit": time_limit,
-            "solver_options": dict(run.solver_options),
+            "solver_options": run.solver_options,
             "customize": None if customize is None else name_of(customize),
         }
         record = Record(
-            problem=self.name,
+            problem=self._listing,
             case=self.case.name,
             method=method,
-            formulation=formulation if method == "exact" else None,
+            formulation=formulation,
             options=settings,
             solvers=run.solvers,
             solve_seconds=seconds,
             stopped=run.stopped,
         )
-        return self._result_type(record, certificate, findings, run.notes, duals_by_name(run.duals))
+        objective = self._objective(given, answer, run)
+        return self._result_type(record, certificate, objective, findings, run.notes, run.duals)
 
-    def certify(self, tables: Mapping[str, pd.DataFrame], **options: Any) -> Certificate:
+    def certify(
+        self, tables: Mapping[str, pd.DataFrame], formulation: str | None = None, **options: Any
+    ) -> Certificate:
         """Judge an answer from anywhere, given as tables named and laid out as a result's are."""
         if not isinstance(tables, Mapping):
             raise InputError(
                 f"certify needs tables by name, as result.tables is, not {type(tables).__name__}."
             )
-        settings = self._options.updated(options)
-        given = self._prepare(settings, [])
-        return self._judge(given, self._read(given, tables), settings)
+        run, _ = self._start("exact", formulation, options)
+        given = self._prepare(run)
+        return self._judge(given, self._read(given, tables, run), run)
 
-    def _choose(self, kind: str, name: str | None, known: Mapping[str, object]) -> str:
+    def _start(
+        self, method: str, formulation: str | None, options: Mapping[str, Any]
+    ) -> tuple[Run[OptionsT], str | None]:
+        """The run, and the name of its formulation if its method has one."""
+        own = self._methods[self._choose("method", method, self.methods())].formulations
+        name = self._choose(
+            "formulation", formulation or next(iter(own or ()), None), self.formulations()
+        )
+        if formulation and own is not None and formulation not in own:
+            raise InputError(
+                f"The method {method} does not go with the formulation {formulation}. "
+                f"{f'Choose {listing(own)}' if own else 'Leave that out'}, or use the method exact."
+            )
+        run = Run(
+            options=self._options.updated(options),
+            formulation=self._formulations[name],
+            solver=self._default_solver,
+            method=method,
+            family=self._families.get(name, name),
+            notes=list(self.case._warnings),
+        )
+        return run, None if own == () else name
+
+    @classmethod
+    def _choose(cls, kind: str, name: str | None, known: list[str]) -> str:
         if name is not None and name not in known:
             raise InputError(
-                f"{self.name} has no {kind} {name!r}. Choose from {listing(known)}."
+                f"{cls._listing.name} has no {kind} {name!r}. Choose from {listing(known)}."
                 + suggestion(str(name), known)
             )
-        return name or next(iter(known))
+        return name or known[0]
+
+    def _default_method(self) -> str:
+        """It may depend on the case."""
+        return "exact"
+
+    @classmethod
+    @abstractmethod
+    def _sample(cls) -> Case:
+        """A tiny case that every formulation can be built on, for `explain`."""
 
     @abstractmethod
-    def _prepare(self, options: OptionsT, notes: list[str]) -> GivenT:
+    def _prepare(self, run: Run[OptionsT]) -> GivenT:
         """Check the case and turn it into arrays. Whatever is left out gets a note."""
 
     @abstractmethod
     def _build(self, given: GivenT, run: Run[OptionsT]) -> Any: ...
 
     @abstractmethod
-    def _judge(self, given: GivenT, answer: AnswerT, options: OptionsT) -> Certificate: ...
+    def _judge(self, given: GivenT, answer: AnswerT, run: Run[OptionsT]) -> Certificate: ...
+
+    @abstractmethod
+    def _objective(self, given: GivenT, answer: AnswerT, run: Run[OptionsT]) -> float | None:
+        """Recomputed from the answer; lower is better. None if the problem has no single one."""
+
+    @abstractmethod
+    def _unique(self, given: GivenT, answer: AnswerT) -> Floats:
+        """The part of an answer on which all right answers agree, in one unit and a fixed order."""
 
     @abstractmethod
     def _present(self, given: GivenT, answer: AnswerT, run: Run[OptionsT]) -> Findings:
         """The answer as tables, figures and charts."""
 
     @abstractmethod
-    def _read(self, given: GivenT, tables: Mapping[str, pd.DataFrame]) -> AnswerT:
-        """The inverse of `_present`."""
+    def _read(
+        self, given: GivenT, tables: Mapping[str, pd.DataFrame], run: Run[OptionsT]
+    ) -> AnswerT:
+        """The inverse of `_present`, which needs only the main table's documented columns."""

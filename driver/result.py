@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from wardrop.certificate import Certificate
+from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
+from wardrop.run import Duals
 from wardrop.solvers.backends.base import SolverInfo
 from wardrop.tables import Tables
 
@@ -21,7 +23,6 @@ class Findings:
 
     tables: Tables
     """The main one first."""
-    objective: float | None
     figures: dict[str, float]
     charts: Sequence[Chart]
     context: Any = None
@@ -32,7 +33,7 @@ class Findings:
 class Record:
     """How a result came about."""
 
-    problem: str
+    problem: Listing
     case: str
     method: str
     formulation: str | None
@@ -49,14 +50,15 @@ class Result:
         self,
         record: Record,
         certificate: Certificate,
+        objective: float | None,
         findings: Findings,
         notes: Sequence[str],
-        duals: dict[str, pd.Series | float],
+        duals: Duals,
     ) -> None:
         self._record, self._findings = record, findings
         self.certificate = certificate
         self.tables: Mapping[str, pd.DataFrame] = findings.tables
-        self.objective = findings.objective
+        self.objective = objective
         self.figures = findings.figures
         self.notes = tuple(notes)
         self.duals = duals
@@ -72,7 +74,7 @@ class Result:
         return [*super().__dir__(), *self.tables]
 
     def __repr__(self) -> str:
-        return f"<{self._record.problem} on {self._record.case!r}. {self.verdict}>"
+        return f"<{self._record.problem.name} on {self._record.case!r}. {self.verdict}>"
 
     @property
     def certified(self) -> bool:
@@ -90,7 +92,7 @@ class Result:
         record, checks = self._record, self.certificate.checks
         solvers = {role: asdict(info) for role, info in record.solvers.items()}
         return {
-            **summary_header(record.problem, record.case, self.certified, self.verdict),
+            **summary_header(record.problem.name, record.case, self.certified, self.verdict),
             "claim": str(self.certificate.claim) if self.certified else None,
             "objective": self.objective,
             "figures": self.figures,
@@ -119,16 +121,11 @@ class Result:
             from wardrop.output.report import render
 
             charts = self._findings.charts
-            pages["report.html"] = render(self.summary, self.certificate, charts, self.tables)
+            pages["report.html"] = render(
+                self._record.problem.description,
+                self.summary,
+                self.certificate,
+                charts,
+                self.tables,
+            )
         return write_output(Path(folder), self.summary, self.tables, pages)
-
-
-def duals_by_name(duals: Mapping[Any, float]) -> dict[str, pd.Series | float]:
-    """A Series for each indexed constraint, and a number for each single one."""
-    families: dict[Any, dict[Any, float]] = {}
-    for constraint, dual in duals.items():
-        families.setdefault(constraint.parent_component(), {})[constraint.index()] = dual
-    return {
-        family.name: pd.Series(by_index, name="dual") if family.is_indexed() else by_index[None]
-        for family, by_index in families.items()
-    }

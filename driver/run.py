@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeAlias, TypeVar
 
+import pandas as pd
+
 from wardrop.data.errors import SolveError
 from wardrop.options import Options
 from wardrop.solvers.backends.base import Backend, Outcome, SolverInfo, Status
@@ -15,6 +17,8 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 InnerT = TypeVar("InnerT", bound=Options)
 Tuning: TypeAlias = Mapping[str, Sequence[Mapping[str, Any]]]
 """By solver, the settings to try in turn."""
+Duals: TypeAlias = dict[str, pd.Series | float]
+"""By constraint: a Series for an indexed one, and a number for a single one."""
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is being done, and what share of it is over."""
 
@@ -28,6 +32,8 @@ class Run(Generic[OptionsT]):
     formulation: Callable[..., Any]
     solver: str
     method: str = "exact"
+    family: str = ""
+    """The built-in formulation in force, or the one whose contract a registered one follows."""
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     customize: Callable[[Any], object] | None = None
     deadline: float = math.inf
@@ -36,7 +42,7 @@ class Run(Generic[OptionsT]):
     started: float = field(default_factory=time.perf_counter)
     notes: list[str] = field(default_factory=list)
     history: list[dict[str, Any]] = field(default_factory=list)
-    duals: Mapping[Any, float] = field(default_factory=dict)
+    duals: Duals = field(default_factory=dict)
     stopped: str = ""
     """Why the method ended short of its goal, if it did."""
     share: float = 0.0
@@ -73,7 +79,7 @@ class Run(Generic[OptionsT]):
     def solve(self, model: Any, tuning: Tuning) -> Outcome:
         """Solve the formulation's model with the user's solver and settings."""
         outcome = self._solve("main", self.solver, model, tuning, self.solver_options)
-        self.duals = outcome.duals
+        self.duals = _by_name(outcome.duals)
         return outcome
 
     def solve_auxiliary(self, model: Any, tuning: Tuning) -> Outcome:
@@ -102,3 +108,13 @@ class Run(Generic[OptionsT]):
             if outcome.status is Status.TIME_LIMIT:
                 raise SolveError(TIME_IS_UP)
         raise SolveError(f"{model.local_name}: {outcome.message}")
+
+
+def _by_name(duals: Mapping[Any, float]) -> Duals:
+    families: dict[Any, dict[Any, float]] = {}
+    for constraint, dual in duals.items():
+        families.setdefault(constraint.parent_component(), {})[constraint.index()] = dual
+    return {
+        family.name: pd.Series(by_index, name="dual") if family.is_indexed() else by_index[None]
+        for family, by_index in families.items()
+    }

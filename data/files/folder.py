@@ -5,6 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wardrop.data.case import Case, tables_of
 from wardrop.data.errors import InputError, listing, suggestion
 from wardrop.data.files import tntp
@@ -55,6 +57,9 @@ def write_case(case: Case, folder: str | os.PathLike[str]) -> None:
     """Write the case as CSV files into a new or empty folder."""
     folder = Path(folder)
     settings = [f"{name} = {value}\n" for name in SETTINGS if (value := getattr(case, name))]
+    if case.schedule:
+        settings.append("[schedule]\n")
+        settings += [f"{key} = {np.asarray(x).tolist()!r}\n" for key, x in case.schedule.items()]
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(
@@ -117,11 +122,12 @@ def _read_settings(path: Path, warnings: list[str]) -> dict[str, object]:
         settings = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}. Write lines such as interval_minutes = 5.") from None
-    for name in (name for name in settings if name not in SETTINGS):
-        if hint := suggestion(name.lower(), SETTINGS):
+    known = (*SETTINGS, "schedule")
+    for name in (name for name in settings if name not in known):
+        if hint := suggestion(name.lower(), known):
             raise InputError(f"{path}: {name!r} is not a setting.{hint}")
         warnings.append(
             f"{path}: {name!r} is not used. The settings are {listing(SETTINGS)}, "
             "written above any [section]."
         )
-    return {name: settings[name] for name in SETTINGS if name in settings}
+    return {name: settings[name] for name in known if name in settings}

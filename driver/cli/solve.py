@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import wardrop
+from wardrop.catalogue import PROBLEMS, problem_class
 from wardrop.data.errors import SolveError
-from wardrop.options import PROBLEMS
 from wardrop.output.wording import figure_name, figure_text
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def solve_and_report(
         from wardrop.output.folder import check_writable
 
         check_writable(out)
-        problem = getattr(wardrop, PROBLEMS[name].class_name)(load())
+        problem = problem_class(name)(load())
         case_name = problem.case.name
         result = problem.solve(progress=sys.stderr.isatty(), **settings)
         folder = result.save(out, report=report)
@@ -93,7 +93,7 @@ def _add_command(name: str) -> None:
         _parameter("case", Path, typer.Argument(metavar="CASE", help="A folder of CSV or TNTP.")),
         _parameter("out", Path, flag("Where to write the tables and the report.", "DIR")),
         _parameter("formulation", str | None, flag(listing.formulations, "NAME"), None),
-        _parameter("method", str, flag(listing.methods, "NAME"), "exact"),
+        _parameter("method", str | None, flag(listing.methods, "NAME"), None),
         _parameter(
             "solver", str | None, flag("ipopt, highs or another Pyomo solver.", "NAME"), None
         ),

@@ -9,10 +9,10 @@ from wardrop.customization import side_checks
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
 from wardrop.data.observations import Observations
 from wardrop.dynamic_od.lower_level import RouteChoice, disagreement
+from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.dynamic_od.recursion import NormalEquations
 from wardrop.dynamic_od.response import Response, Traffic
 from wardrop.dynamic_od.stackelberg import MOST_DISAGREEMENT, Step
-from wardrop.options import DynamicOdOptions
 
 _CHECKS = {
     "negative_flow": (1e-8, "The most negative split"),

@@ -11,8 +11,8 @@ from wardrop.data.observations import Observations
 from wardrop.data.routes import Routes
 from wardrop.equilibrium import entropy, exact
 from wardrop.equilibrium.flows import Flows
-from wardrop.models import beckmann_route
-from wardrop.options import EquilibriumOptions
+from wardrop.equilibrium.options import EquilibriumOptions
+from wardrop.models.equilibrium import beckmann_route
 from wardrop.run import Run
 
 _LEAST_SPLIT = 1e-4

@@ -1,22 +1,26 @@
 """The problem `dynamic-od`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from wardrop.certificate import Certificate
+from wardrop.data.arrays import Floats
+from wardrop.data.case import Case
 from wardrop.data.errors import SolveError, listing
+from wardrop.data.examples import example
 from wardrop.data.observations import Observations
 from wardrop.dynamic_od import scoring
 from wardrop.dynamic_od.certificate import judge
 from wardrop.dynamic_od.charts import charts_of
+from wardrop.dynamic_od.options import DYNAMIC_OD, DynamicOdOptions
 from wardrop.dynamic_od.stackelberg import Alternation, Step, estimate
 from wardrop.dynamic_od.tables import steps_from, tables_of
-from wardrop.models import recursive_od
-from wardrop.options import DynamicOdOptions
-from wardrop.problem import Problem
+from wardrop.models.dynamic_od import recursive
+from wardrop.problem import Method, Problem
 from wardrop.result import Findings, Result
 from wardrop.run import Run
 from wardrop.tables import Tables
@@ -25,14 +29,21 @@ from wardrop.tables import Tables
 class DynamicOD(Problem[DynamicOdOptions, Observations, list[Step], Result]):
     """OD flows for each interval, from the inflows and from counts on links or at exits."""
 
-    name = "dynamic-od"
-    formulations: ClassVar = {"recursive": recursive_od.build}
-    methods: ClassVar = {"exact": estimate}
+    _listing = DYNAMIC_OD
+    _formulations: ClassVar = {"recursive": recursive.build}
+    _methods: ClassVar = {"exact": Method.exact(estimate)}
+    _formulations_agree = False
     _default_solver = "highs"
     _result_type = Result
 
-    def _prepare(self, options: DynamicOdOptions, notes: list[str]) -> Observations:
-        return Observations.of(self.case, notes)
+    @classmethod
+    def _sample(cls) -> Case:
+        case = example("ladder")
+        assert case.inflows is not None
+        return replace(case, inflows=case.inflows[case.inflows["interval"] < 6])
+
+    def _prepare(self, run: Run[DynamicOdOptions]) -> Observations:
+        return Observations.of(self.case, run.notes)
 
     def _build(self, given: Observations, run: Run[DynamicOdOptions]) -> Any:
         """The model as it stands in the last interval, which takes a run through all of them."""
@@ -43,9 +54,17 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, list[Step], Result]):
         return alternation.leader.model
 
     def _judge(
-        self, given: Observations, answer: list[Step], options: DynamicOdOptions
+        self, given: Observations, answer: list[Step], run: Run[DynamicOdOptions]
     ) -> Certificate:
-        return judge(given, answer, options)
+        return judge(given, answer, run.options)
+
+    def _objective(
+        self, given: Observations, answer: list[Step], run: Run[DynamicOdOptions]
+    ) -> None:
+        return None
+
+    def _unique(self, given: Observations, answer: list[Step]) -> Floats:
+        return np.concatenate([step.flows for step in answer])
 
     def _present(
         self, given: Observations, answer: list[Step], run: Run[DynamicOdOptions]
@@ -68,11 +87,12 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, list[Step], Result]):
         truth, overlooked = scoring.truth_of(self.case.true_od, given, len(answer))
         return Findings(
             tables=Tables({**tables, "history": history}),
-            objective=None,
             figures=scoring.count_figures(fit)
             | scoring.truth_figures(given, flows, truth, overlooked),
             charts=charts_of(given.pairs.ids(given.network), flows, truth, fit, history),
         )
 
-    def _read(self, given: Observations, tables: Mapping[str, pd.DataFrame]) -> list[Step]:
+    def _read(
+        self, given: Observations, tables: Mapping[str, pd.DataFrame], run: Run[DynamicOdOptions]
+    ) -> list[Step]:
         return steps_from(tables, given)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from wardrop.data.arrays import Flags, Floats
+from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.dynamic_od.response import Response
-from wardrop.options import DynamicOdOptions
 
 _COUNT_OFFSET = 5.0
 _TIE_BREAK = 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 from wardrop.data.arrays import Flags, Floats, Ints, sum_by
 from wardrop.data.observations import Observations
 from wardrop.data.routes import Routes
-from wardrop.solvers.windows import entry_times, overlap
+from wardrop.solvers.dynamic_od.windows import entry_times, overlap
 
 _MOST_UNKNOWN = 0.02
 """The share of a count that may stem from unknown inflows before the count is set aside."""

@@ -9,10 +9,10 @@ from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import SolveError
 from wardrop.data.observations import Observations
 from wardrop.dynamic_od.lower_level import Follower, RouteChoice, disagreement
+from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.dynamic_od.recursion import NormalEquations
 from wardrop.dynamic_od.response import Traffic
 from wardrop.dynamic_od.upper_level import Leader
-from wardrop.options import DynamicOdOptions
 from wardrop.run import Run
 
 MOST_DISAGREEMENT = 1e-4

@@ -7,8 +7,8 @@ from wardrop.customization import Customization, SideConditions
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError
 from wardrop.data.observations import Observations
+from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.dynamic_od.recursion import NormalEquations
-from wardrop.options import DynamicOdOptions
 from wardrop.run import Run, Tuning
 
 _TUNING: Tuning = {

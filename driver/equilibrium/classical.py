@@ -8,7 +8,7 @@ from typing import Any
 from wardrop.data.assignment import Assignment
 from wardrop.data.routes import Routes
 from wardrop.equilibrium.flows import Flows
-from wardrop.options import EquilibriumOptions
+from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.run import TIME_IS_UP, Run
 from wardrop.solvers.equilibrium.iterate import Iterate
 

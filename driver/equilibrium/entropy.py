@@ -10,7 +10,7 @@ from wardrop.certificate import Check
 from wardrop.data.arrays import best_in_group, sum_by
 from wardrop.data.routes import Routes
 from wardrop.equilibrium.flows import Flows
-from wardrop.models import max_entropy
+from wardrop.models.equilibrium import max_entropy
 from wardrop.run import Run
 from wardrop.solvers.equilibrium.tied_routes import independent_links, tied_routes
 

@@ -14,9 +14,9 @@ from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.routes import Routes
 from wardrop.equilibrium import classical
 from wardrop.equilibrium.flows import Flows
+from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.equilibrium.overflow import allow_overflow, overflowing
 from wardrop.equilibrium.reading import read_link_flow, read_routes, uses_routes
-from wardrop.options import EquilibriumOptions
 from wardrop.run import Run, Tuning
 from wardrop.solvers.backends.base import Outcome
 from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
@@ -27,7 +27,7 @@ _MOST_PAIRS_FROM_SCRATCH = 2000
 _MOST_ROUNDS_FROM_SCRATCH = 15
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7
 """On overflow, as multiples of a trip's cost."""
-_CAREFUL = {"tol": 1e-12, "acceptable_tol": 1e-9, "acceptable_iter": 4}
+_CAREFUL = {"tol": 1e-12, "acceptable_tol": 1e-9, "acceptable_iter": 4, "max_iter": 300}
 _FAST = {
     "mu_strategy": "adaptive",
     "mu_min": 1e-15,
@@ -35,9 +35,8 @@ _FAST = {
     "mumps_scaling": 0,
     "mumps_pivot_order": 6,
     "min_refinement_steps": 0,
-    "max_iter": 300,
 }
-_TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST, _CAREFUL, {}]}
+_TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST, _CAREFUL, {"max_iter": 500}]}
 
 
 def solve(assignment: Assignment, run: Run[EquilibriumOptions], start: Routes | None) -> Flows:
@@ -95,7 +94,7 @@ class Generation:
 
     def _solve_over(self, routes: Routes) -> tuple[Any, Flows]:
         assignment, customization = self.assignment, None
-        model = self.run.formulation(assignment, routes)
+        model = build_at(self.run, assignment, routes)
         is_generated, is_conditions = uses_routes(model), is_complementarity_problem(model)
         if self.run.customize is not None:
             customization = Customization(model, self.run.customize, model.link_flow)
@@ -135,6 +134,11 @@ class Generation:
                 "The customised model is infeasible: no routes were found that carry the trips "
                 f"and meet the constraints on link {listing(unmet)}. Relax them."
             )
+
+
+def build_at(run: Run[EquilibriumOptions], assignment: Assignment, routes: Routes) -> Any:
+    costs = assignment.costs.around(routes.link_flow(assignment.network.n_links))
+    return run.formulation(replace(assignment, costs=costs), routes)
 
 
 def starting_routes(assignment: Assignment, start: Routes | None) -> Routes:

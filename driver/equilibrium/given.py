@@ -10,7 +10,7 @@ from wardrop.data.costs import BprCosts, LinkCosts
 from wardrop.data.demand import Demand
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
-from wardrop.options import EquilibriumOptions
+from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.solvers.shortest_paths import connected
 
 
@@ -44,17 +44,21 @@ def read_given(case: Case, options: EquilibriumOptions, notes: list[str]) -> Giv
             f"{within:,.10g} trips start and end in the same zone ({zones}). They use no link, "
             "and are not assigned."
         )
-    costs: LinkCosts = BprCosts.of(case, options.toll_factor, options.distance_factor)
+    costs = _costs(case, options, float(demand.trips.sum()))
     return Given(Assignment(network, costs, demand), costs, within)
 
 
-def refuse_overflow(case: Case, assignment: Assignment) -> None:
-    """A link that all trips might take must have a cost that a float can hold."""
-    everything = np.full(assignment.network.n_links, assignment.demand.trips.sum())
+def _costs(case: Case, options: EquilibriumOptions, all_trips: float) -> LinkCosts:
+    costs = BprCosts.of(case, options.toll_factor, options.distance_factor)
+    if options.cost is not None:
+        from wardrop.solvers.equilibrium.user_costs import UserCosts
+
+        return UserCosts.of(options.cost, case, costs.charge, all_trips)
     with np.errstate(over="ignore", invalid="ignore"):
-        huge = ~np.isfinite(assignment.costs.cost(everything) * everything)
+        huge = ~np.isfinite(all_trips * costs.cost(np.full(len(case.links), all_trips)))
     if huge.any():
         raise InputError(
             f"{where(case, 'links', case.links.index[huge])}: the cost overflows at flows that "
             "these trips can cause. Check capacity, b and power, and their units."
         )
+    return costs

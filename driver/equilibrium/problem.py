@@ -8,19 +8,22 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate
+from wardrop.data.arrays import Floats
+from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
+from wardrop.data.examples import example
 from wardrop.data.routes import Routes
 from wardrop.equilibrium import classical, entropy, exact
 from wardrop.equilibrium.certificate import judge
 from wardrop.equilibrium.charts import charts_of
 from wardrop.equilibrium.flows import Flows
-from wardrop.equilibrium.given import Given, read_given, refuse_overflow
+from wardrop.equilibrium.given import Given, read_given
+from wardrop.equilibrium.options import SO, UE, EquilibriumOptions
 from wardrop.equilibrium.reading import uses_routes
 from wardrop.equilibrium.result import EquilibriumResult
 from wardrop.equilibrium.tables import flows_from, routes_from, tables_of
-from wardrop.models import beckmann_link, beckmann_route, wardrop_mpec
-from wardrop.options import EquilibriumOptions
-from wardrop.problem import Problem
+from wardrop.models.equilibrium import beckmann_link, beckmann_route, wardrop_mpec
+from wardrop.problem import Method, Problem
 from wardrop.result import Findings
 from wardrop.run import Run
 from wardrop.tables import Tables
@@ -59,41 +62,49 @@ _FORMULATIONS = {
     "mpec": wardrop_mpec.build,
 }
 _METHODS = {
-    "exact": _method(exact.solve),
-    **{name: _method(partial(classical.iterate, name)) for name in classical.ALGORITHMS},
+    "exact": Method.exact(_method(exact.solve)),
+    **{name: Method(_method(partial(classical.iterate, name))) for name in classical.ALGORITHMS},
 }
 
 
 class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumResult]):
+    _formulations_agree = True
     _default_solver = "ipopt"
     _result_type = EquilibriumResult
     _minimises: ClassVar[str]
 
-    def _prepare(self, options: EquilibriumOptions, notes: list[str]) -> Given:
-        given = read_given(self.case, options, notes)
-        refuse_overflow(self.case, given.assignment)
-        return given
+    @classmethod
+    def _sample(cls) -> Case:
+        return example("braess")
+
+    def _prepare(self, run: Run[EquilibriumOptions]) -> Given:
+        return read_given(self.case, run.options, run.notes)
 
     def _build(self, given: Given, run: Run[EquilibriumOptions]) -> Any:
         """A model of routes comes with those that an equilibrium needs, found by solving."""
         start = exact.starting_routes(given.assignment, _warm_start(given, run.options))
-        model = run.formulation(given.assignment, start)
+        model = exact.build_at(run, given.assignment, start)
         if not uses_routes(model):
             return model
         search = replace(run, formulation=beckmann_route.build)
         generation = exact.Generation(given.assignment, search, search.solve)
         generation.equilibrate(start)
-        return run.formulation(given.assignment, generation.pool)
+        return exact.build_at(run, given.assignment, generation.pool or start)
 
-    def _judge(self, given: Given, answer: Flows, options: EquilibriumOptions) -> Certificate:
-        return judge(answer, options.gap, self._minimises)
+    def _judge(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> Certificate:
+        return judge(answer, run.options.gap, self._minimises)
+
+    def _objective(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> float:
+        return given.assignment.costs.beckmann(answer.link_flow)
+
+    def _unique(self, given: Given, answer: Flows) -> Floats:
+        return answer.link_flow[given.assignment.costs.rising]
 
     def _present(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> Findings:
         history = pd.DataFrame(run.history)
         tables = Tables({**tables_of(answer, given.paid), "history": history})
         return Findings(
             tables=tables,
-            objective=given.assignment.costs.beckmann(answer.link_flow),
             figures={
                 "total_cost": _total_cost(given, answer),
                 "trips_assigned": float(given.assignment.demand.trips.sum()),
@@ -103,29 +114,31 @@ class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumRes
             context=answer,
         )
 
-    def _read(self, given: Given, tables: Mapping[str, pd.DataFrame]) -> Flows:
+    def _read(
+        self, given: Given, tables: Mapping[str, pd.DataFrame], run: Run[EquilibriumOptions]
+    ) -> Flows:
         return flows_from(tables, given.assignment)
 
 
 class UserEquilibrium(_StaticAssignment):
     """Flows under which no trip could lower its cost by taking another route."""
 
-    name = "ue"
-    formulations: ClassVar = dict(_FORMULATIONS)
-    methods: ClassVar = dict(_METHODS)
+    _listing = UE
+    _formulations: ClassVar = dict(_FORMULATIONS)
+    _methods: ClassVar = dict(_METHODS)
     _minimises = "Beckmann's objective"
 
 
 class SystemOptimum(_StaticAssignment):
     """Flows of least total cost: the equilibrium under marginal costs."""
 
-    name = "so"
-    formulations: ClassVar = dict(_FORMULATIONS)
-    methods: ClassVar = dict(_METHODS)
+    _listing = SO
+    _formulations: ClassVar = dict(_FORMULATIONS)
+    _methods: ClassVar = dict(_METHODS)
     _minimises = "the total cost"
 
-    def _prepare(self, options: EquilibriumOptions, notes: list[str]) -> Given:
-        given = super()._prepare(options, notes)
+    def _prepare(self, run: Run[EquilibriumOptions]) -> Given:
+        given = super()._prepare(run)
         return replace(given, assignment=replace(given.assignment, costs=given.paid.marginal()))
 
     def _present(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> Findings:
@@ -146,8 +159,8 @@ class SystemOptimum(_StaticAssignment):
             rerun = replace(run, options=options, history=[], notes=[], stopped="")
             selfish = replace(given, assignment=replace(given.assignment, costs=given.paid))
             try:
-                flows = self.methods[run.method](selfish, rerun)
-                if self._judge(selfish, flows, options).passed:
+                flows = self._methods[run.method].find(selfish, rerun)
+                if self._judge(selfish, flows, rerun).passed:
                     return flows
                 reason = f"the user equilibrium was not certified. {rerun.stopped}"
             except SolveError as error:

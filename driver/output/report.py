@@ -10,7 +10,6 @@ import jinja2
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.options import PROBLEMS
 from wardrop.output.charts import Chart, as_svg
 from wardrop.output.wording import figure_name, figure_text
 
@@ -18,6 +17,7 @@ _ROWS_SHOWN = 12
 
 
 def render(
+    description: str,
     summary: Mapping[str, Any],
     certificate: Certificate,
     charts: Sequence[Chart],
@@ -30,7 +30,7 @@ def render(
     template = files("wardrop.output").joinpath("report.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         summary=summary,
-        description=PROBLEMS[summary["problem"]].description,
+        description=description,
         checks=certificate.checks,
         charts=[(chart, base64.b64encode(as_svg(chart)).decode()) for chart in charts],
         tables=[(name, len(table), table.head(_ROWS_SHOWN)) for name, table in tables.items()],

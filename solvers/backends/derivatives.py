@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 from pyomo.common.numeric_types import native_types
-from pyomo.core import expr
+from pyomo.core import ConcreteModel, expr
 
 from wardrop.data.arrays import Floats, Ints
 from wardrop.solvers.backends.base import UnsupportedModelError
@@ -75,6 +75,29 @@ class Remainder:
         self.hessian = Compiled(
             [x, parameters, weights], ca.tril(ca.hessian(ca.dot(weights, terms), x)[0])
         )
+
+
+class Separable:
+    """Expressions that each depend on one variable of their own, evaluated all at once."""
+
+    def __init__(self, expressions: list[Any], variables: list[Any]) -> None:
+        program = Program(ConcreteModel())
+        walker = _Walker(program)
+        x = ca.vertcat(*map(walker.walk_expression, variables))
+        terms = ca.SX(ca.vertcat(*map(walker.walk_expression, expressions)))
+        if len(walker.variables) > len(variables):
+            raise UnsupportedModelError("The function depends on a Pyomo variable of its own.")
+        parameters = ca.vertcat(ca.SX(0, 1), *walker.parameters.values())
+        numbers = program.parameters.read()[list(walker.parameters)]
+        terms = ca.substitute(terms, parameters, ca.SX(ca.DM(numbers)))
+        self._derivatives = []
+        for _ in range(3):
+            self._derivatives.append(Compiled([x], ca.densify(terms)))
+            terms = ca.gradient(ca.sum1(terms), x)
+
+    def derivative(self, order: int, x: Floats) -> Floats:
+        """Order 0 is the value, and 2 the highest."""
+        return self._derivatives[order](x).copy()
 
 
 class _Walker(expr.StreamBasedExpressionVisitor):

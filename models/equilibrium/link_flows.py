@@ -1,4 +1,4 @@
-"""What the Beckmann formulations share: link flows, and the sum of their cost integrals."""
+"""What the static formulations share: link flows, and the sum of their cost integrals."""
 
 from typing import Any
 

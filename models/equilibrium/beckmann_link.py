@@ -12,7 +12,11 @@ import pyomo.environ as pyo
 
 from wardrop.data.assignment import Assignment
 from wardrop.data.routes import Routes
-from wardrop.models.beckmann import add_beckmann_objective, add_link_flows, scale_to_order_one
+from wardrop.models.equilibrium.link_flows import (
+    add_beckmann_objective,
+    add_link_flows,
+    scale_to_order_one,
+)
 
 
 def build(assignment: Assignment, start: Routes) -> Any:

@@ -1,0 +1,3 @@
+from wardrop.options import Listing
+
+LISTINGS: tuple[Listing, ...] = ()

@@ -1,0 +1,1 @@
+"""Ramp-to-ramp flows and route shares on an expressway."""

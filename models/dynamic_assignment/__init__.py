@@ -1,0 +1,1 @@
+"""Dynamic assignment with point queues."""

@@ -1,0 +1,51 @@
+"""What the route formulations share: routes described by how they differ from a main route.
+
+Each pair's busiest route is its main one. Written as a shift away from that, a route touches only
+the links where the two differ, which keeps the solver's linear algebra sparse.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from wardrop.data.arrays import Ints, members
+from wardrop.data.assignment import Assignment
+from wardrop.data.routes import Routes
+
+
+class RouteChoice:
+    """Some of the routes, to be given variables. A route goes by its position among them all."""
+
+    def __init__(self, assignment: Assignment, routes: Routes, chosen: Ints) -> None:
+        network, demand = assignment.network, assignment.demand
+        on, main = routes.incidence(network.n_links), routes.busiest()
+        self._start = dict(zip(chosen.tolist(), routes.flow[chosen].tolist(), strict=True))
+        self._main_load = (demand.trips @ on[main]).tolist()
+        self.shifts = sparse.csr_array(on[chosen] - on[main[routes.pair[chosen]]])
+        """By chosen route and link: 1 where only the route runs, -1 where only the main does."""
+        pairs, number = np.unique(routes.pair[chosen], return_inverse=True)
+        ids = demand.select(pairs).ids(network)
+        self.trips = dict(zip(ids, demand.trips[pairs].tolist(), strict=True))
+        self.routes_of = {
+            pair: chosen[own].tolist()
+            for pair, own in zip(ids, members(number, len(ids)), strict=True)
+        }
+
+    def add_route_flows(self, model: Any, domain: Any) -> None:
+        model.pairs = pyo.Set(dimen=2, initialize=list(self.trips), doc="Pairs with a choice")
+        model.routes = pyo.Set(initialize=list(self._start), doc="Routes whose flow is a variable")
+        model.route_flow = pyo.Var(
+            model.routes,
+            domain=domain,
+            initialize=self._start,
+            doc="Vehicles per hour on each route",
+        )
+        flow, over = list(model.route_flow.values()), self.shifts.T.tolil()
+
+        @model.Constraint(model.links, doc="A link's flow is the sum over the routes that use it")
+        def link_flow_definition(model: Any, link: str) -> Any:
+            a = model.links.ord(link) - 1
+            shifted = sum(s * flow[r] for r, s in zip(over.rows[a], over.data[a], strict=True))
+            return model.link_flow[link] - shifted == self._main_load[a]

@@ -1,0 +1,63 @@
+"""Wardrop's conditions themselves, as a complementarity problem over a given set of routes.
+
+    0 <= h_r   complements   sum_a (on_ar - on_a,main(r)) c_a - u_w(r) >= 0
+    sum_{r of w} h_r = trips_w,    v_a = sum_r on_ar h_r,    c_a = cost_a(v_a)
+
+There is no objective. A route's cost, and u_w, the least cost of its pair, are both measured from
+the cost of the pair's main route. A pair with one route has nothing to decide.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.mpec import Complementarity, complements
+
+from wardrop.data.assignment import Assignment
+from wardrop.data.routes import Routes
+from wardrop.models.equilibrium.link_flows import add_link_flows
+from wardrop.models.equilibrium.route_choice import RouteChoice
+
+
+def build(assignment: Assignment, routes: Routes) -> Any:
+    """Wardrop's conditions as complementarity, with routes generated as they are needed."""
+    costs, n_links = assignment.costs, assignment.network.n_links
+    choice = RouteChoice(
+        assignment, routes, np.flatnonzero(np.bincount(routes.pair)[routes.pair] > 1)
+    )
+    pair_of = {route: pair for pair, own in choice.routes_of.items() for route in own}
+
+    model = pyo.ConcreteModel("Wardrop's conditions as complementarity")
+    add_link_flows(model, assignment, routes)
+    choice.add_route_flows(model, pyo.Reals)
+    start = dict(zip(model.links, costs.cost(routes.link_flow(n_links)).tolist(), strict=True))
+    model.link_cost = pyo.Var(model.links, initialize=start, doc="Minutes on each link")
+    model.least_cost = pyo.Var(
+        model.pairs, initialize=0.0, doc="Minutes on a pair's best route, less those on its main"
+    )
+    link_cost, shifts = list(model.link_cost.values()), choice.shifts.tolil()
+
+    def only_best_routes_are_used(model: Any, route: int) -> Any:
+        r = model.routes.ord(route) - 1
+        cost = sum(s * link_cost[a] for a, s in zip(shifts.rows[r], shifts.data[r], strict=True))
+        excess = cost - model.least_cost[pair_of[route]]
+        return complements(model.route_flow[route] >= 0, excess >= 0)
+
+    model.wardrop = Complementarity(
+        model.routes, rule=only_best_routes_are_used, doc="A route is unused, or costs the least"
+    )
+
+    @model.Constraint(model.pairs, doc="Every trip takes a route")
+    def demand_is_met(model: Any, *pair: str) -> Any:
+        return sum(model.route_flow[r] for r in choice.routes_of[pair]) == choice.trips[pair]
+
+    @model.Constraint(model.links, doc="A link's cost follows from its flow")
+    def link_cost_definition(model: Any, link: str) -> Any:
+        a = model.links.ord(link) - 1
+        return model.link_cost[link] - costs.expression(a, model.link_flow[link]) == 0
+
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    flows = (model.link_flow, model.route_flow, model.demand_is_met, model.link_flow_definition)
+    for in_vehicles in (*flows, model.wardrop):
+        model.scaling_factor.set_value(in_vehicles, 1 / assignment.typical_flow, expand=False)
+    return model

@@ -1,0 +1,1 @@
+"""Route flows from probes and counts."""

@@ -1,0 +1,1 @@
+"""The state of traffic from many days' observations."""

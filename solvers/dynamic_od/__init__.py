@@ -1,0 +1,1 @@
+"""Algorithms for time-varying OD flows."""

@@ -1,0 +1,1 @@
+"""Algorithms for route flows from probes and counts."""
