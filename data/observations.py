@@ -139,15 +139,15 @@ class _Reader:
         missing = np.isnan(inflow)
         if (never := missing.all(axis=0)).any():
             named = required(self.case, "inflows", "OD estimation")["origin"]
-            rows = named.index[named.isin(origins[never])]
+            rows = named.index[named.isin(origins.to_numpy()[never])]
             raise InputError(
-                f"{where(self.case, 'inflows', rows)}: origin {listing(origins[never])} has no "
+                f"{where(self.case, 'inflows', rows)}: origin {listing(origins.to_numpy()[never])} has no "
                 "count in any interval. Fill one in, or delete these rows."
             )
         if missing.any():
             self.notes.append(
                 f"{missing.sum()} inflows are missing, at origin "
-                f"{listing(origins[missing.any(axis=0)])}. The origin's last count stands in, "
+                f"{listing(origins.to_numpy()[missing.any(axis=0)])}. The origin's last count stands in, "
                 "od_flows marks those rows, and the counts that they reach are not used."
             )
         return pd.DataFrame(inflow).ffill().bfill().to_numpy()

@@ -64,7 +64,7 @@ class Traffic:
         earlier = np.minimum(closes, 0.0) - np.minimum(opens, 0.0)
         window[0] += earlier
         unknown[0] += earlier
-        share = np.array([self._padded_shares(start + n)[seen.route] for n in cohorts])
+        share = np.array([self._padded_shares(start + n)[seen.route] for n in cohorts.tolist()])
         entered = share * observations.inflow[start + cohorts][:, origin]
         matrix, doubtful = (self._by_detector((w * entered).sum(axis=0)) for w in (window, unknown))
         return Response(matrix, doubtful.sum(axis=1) <= _MOST_UNKNOWN * matrix.sum(axis=1))

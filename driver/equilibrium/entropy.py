@@ -11,14 +11,16 @@ from wardrop.data.arrays import best_in_group, sum_by
 from wardrop.data.routes import Routes
 from wardrop.equilibrium.flows import Flows
 from wardrop.models.equilibrium import max_entropy
-from wardrop.run import Run
+from wardrop.run import Run, Tuning
 from wardrop.solvers.equilibrium.tied_routes import independent_links, tied_routes
 
 GAP_FOR_TIES = 1e-12
 """The gap at which routes that tie can be told from routes that nearly do."""
 _TIE = 1e-8
 _IPOPT = {"constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-9, "acceptable_iter": 5}
-_TUNING = {"Ipopt": [{**_IPOPT, "tol": 1e-11, "mu_strategy": "adaptive"}, {**_IPOPT, "tol": 1e-10}]}
+_TUNING: Tuning = {
+    "Ipopt": [{**_IPOPT, "tol": 1e-11, "mu_strategy": "adaptive"}, {**_IPOPT, "tol": 1e-10}]
+}
 
 
 def most_likely(flows: Flows, run: Run[Any]) -> Flows:

@@ -26,7 +26,7 @@ class RouteChoice:
         self.shifts = sparse.csr_array(on[chosen] - on[main[routes.pair[chosen]]])
         """By chosen route and link: 1 where only the route runs, -1 where only the main does."""
         pairs, number = np.unique(routes.pair[chosen], return_inverse=True)
-        ids = demand.select(pairs).ids(network)
+        ids: list[tuple[str, ...]] = [*demand.select(pairs).ids(network)]
         self.trips = dict(zip(ids, demand.trips[pairs].tolist(), strict=True))
         self.routes_of = {
             pair: chosen[own].tolist()

@@ -31,7 +31,8 @@ def _fullest_path(
     links_into: list[list[int]], tails: list[int], flow: list[float], origin: int, destination: int
 ) -> list[int]:
     """Walk back along the fullest links, cancelling the cycles and dead ends that rounding left."""
-    nodes, path = [destination], []
+    nodes = [destination]
+    path: list[int] = []
     while nodes[-1] != origin:
         link = max(links_into[nodes[-1]], key=flow.__getitem__, default=None)
         if link is None or flow[link] <= 0:
