@@ -16,6 +16,7 @@ class Claim(StrEnum):
     GLOBAL_OPTIMUM = "global optimum"
     STATIONARY_POINT = "stationary point"
     FIXED_POINT = "fixed point"
+    BOUND = "bound"
     MEASURED_GAP = "measured gap"
 
 
