@@ -8,6 +8,7 @@ from wardrop.data.arrays import Floats
 from wardrop.data.costs import LinkCosts
 
 _MOST_TRIALS = 200
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,14 @@ class Line:
         """Of the objective. It keeps its digits long after differences of objectives lose them."""
         with np.errstate(over="ignore"):
             return float((self.costs.cost(self.at(step)) * self.direction).sum())
+
+    def allows_whole_step(self) -> bool:
+        """Whether the objective is sure to be no higher at the far end, up to rounding."""
+        # The derivative only grows, so its values at the ends of both halves bound the change.
+        rise = self.derivative(0.5) + self.derivative(1.0)
+        return rise <= 0 or rise <= _ROUNDING * float(
+            (self.costs.cost(self.flow) * np.abs(self.direction)).sum()
+        )
 
     def best_step(self, tolerance: float = 1e-10) -> float:
         """The step at which the derivative has shrunk to `tolerance` of its first value."""

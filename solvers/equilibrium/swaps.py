@@ -8,10 +8,6 @@ from wardrop.data.arrays import Floats, Ints
 from wardrop.solvers.equilibrium.compiled import Indices, kernel
 from wardrop.solvers.equilibrium.route_pool import RoutePool
 
-_OVERSHOOT = 1.5
-"""Each Newton shift is stretched by this factor. Any below 2 still lowers the objective."""
-_MOST_WORK = 25
-"""In full sweeps."""
 _EXCESS_LEFT = 0.1
 """Sweeping stops at this share of the first sweep's excess: the linear costs are stale by then."""
 
@@ -47,12 +43,19 @@ class Swaps:
         surplus = np.zeros(pool.n_links, dtype=np.int32)
         _list_sides(pool.start, pool.links, examples, surplus, self._side_start, self._links)
 
-    def propose(self, route_flow: Floats, cost: Floats, slope: Floats) -> Proposal:
-        """Flows nearer to equilibrium, if each link's cost changes at its slope."""
+    def propose(
+        self, route_flow: Floats, cost: Floats, slope: Floats, *, sweeps: int, overshoot: float
+    ) -> Proposal:
+        """Flows nearer to equilibrium, if each link's cost changes at its slope.
+
+        It does at most the work of so many full sweeps. Each Newton shift is multiplied by
+        `overshoot`, which lowers the objective as long as it is below 2.
+        """
         route_flow, change = route_flow.copy(), np.zeros(len(cost))
         sides, members = (self._side_start, self._links), (self._first_member, self._members)
         moved = np.zeros(len(self._first_member) - 1)
-        excess = _sweep(sides, members, route_flow, np.array(cost, dtype=float), slope, moved)
+        cost, slope = np.array(cost, dtype=float), np.array(slope, dtype=float)
+        excess = _sweep(sides, members, route_flow, cost, slope, moved, sweeps, overshoot)
         _spread(sides, moved, change)
         return Proposal(route_flow, change, excess)
 
@@ -106,6 +109,8 @@ def _sweep(
     cost: Floats,
     slope: Floats,
     moved: Floats,
+    sweeps: int,
+    overshoot: float,
 ) -> float:
     """Level the swaps in turn, noting in `moved` the net flow from side 0 to side 1."""
     side_start, links = sides
@@ -115,7 +120,7 @@ def _sweep(
     for swap in range(n_open):
         open_swaps[swap], curvature[swap] = swap, -1.0
     first_excess, work = 0.0, 0
-    while work < _MOST_WORK * len(moved):
+    while work < sweeps * len(moved):
         kept, excess = 0, 0.0
         for position in range(n_open):
             swap = open_swaps[position]
@@ -142,7 +147,7 @@ def _sweep(
                 for entry in range(begin, end):
                     curvature[swap] += slope[links[entry]]
             # Between constant costs this is infinite, and all the flow moves.
-            wanted, shift = _OVERSHOOT * abs(saving) / curvature[swap], 0.0
+            wanted, shift = overshoot * abs(saving) / curvature[swap], 0.0
             for member in range(first_member[swap], first_member[swap + 1]):
                 taken = min(wanted, flow[members[member, dear]])
                 flow[members[member, dear]] -= taken
