@@ -1,0 +1,90 @@
+"""Route flows for fixed evidence: by a Pyomo model, or by an iteration on the multipliers."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from wardrop.customization import Customization, SideConditions
+from wardrop.data.arrays import Floats
+from wardrop.data.errors import InputError
+from wardrop.path_flows.options import PathFlowOptions
+from wardrop.path_flows.posing import Posed
+from wardrop.run import TIME_IS_UP, Run, Tuning
+from wardrop.solvers.path_flows.entropy_dual import EntropyDual
+from wardrop.solvers.path_flows.newton import Point
+
+_GAP = 1e-10
+_PATIENCE = 500
+"""Iterations without a better gap, after which the multipliers are taken to diverge."""
+_MOST_ROUTE_LINKS = 20_000_000
+_CAREFUL = {"tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 5, "max_iter": 300}
+_FAST = {
+    "mu_strategy": "adaptive",
+    "mu_min": 1e-14,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 6,
+}
+_TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST, _CAREFUL, {"max_iter": 1000}]}
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    flow: Floats
+    """By route of the evidence."""
+    side: SideConditions | None = None
+    """What `customize` added. Its prices go by route of the evidence too."""
+    stray: tuple[str, float] = ("", 0.0)
+    """In someone else's answer, the busiest route that is not one of the problem's."""
+
+
+Estimator: TypeAlias = Callable[[Posed, Run[PathFlowOptions]], Estimate]
+Algorithm: TypeAlias = Callable[[EntropyDual, Floats], Iterator[Point]]
+
+
+def by_model(posed: Posed, run: Run[PathFlowOptions]) -> Estimate:
+    routes = posed.estimation.evidence.routes
+    if len(routes.links) > _MOST_ROUTE_LINKS:
+        raise InputError(
+            f"The {len(routes):,} routes have {len(routes.links):,} links in all, and a Pyomo "
+            f"model of more than {_MOST_ROUTE_LINKS:,} needs too much memory. Use the method newton."
+        )
+    run.progress(f"Solving with {len(routes):,} routes")
+    model = run.formulation(posed.estimation)
+    added = None if run.customize is None else Customization(model, run.customize, model.route_flow)
+    duals = run.solve(model, _TUNING).duals
+    flow = np.array([variable.value for variable in model.route_flow.values()], dtype=float)
+    if added is None or not (added.constraints or added.changed_objective):
+        return Estimate(posed.on_all_routes(flow))
+    side = added.at(flow, duals)
+    return Estimate(posed.on_all_routes(flow), replace(side, price=posed.on_all_routes(side.price)))
+
+
+def by_iteration(algorithm: Algorithm, posed: Posed, run: Run[PathFlowOptions]) -> Estimate:
+    """Run it until its gap, its budget or its progress ends, and keep its best."""
+    dual, name = EntropyDual(posed.estimation), run.method
+    best, best_at = dual.at(np.zeros(len(posed.estimation.evidence.counts))), 0
+    for number, point in enumerate(algorithm(dual, best.multipliers)):
+        gap = point.gap
+        run.history.append({"iteration": number, "seconds": run.seconds, "gap": gap})
+        run.progress(f"Iteration {number}, gap {gap:.1e}", math.log(np.clip(gap, _GAP, 1), _GAP))
+        if gap < best.gap or point.terms.sum() > best.terms.sum():
+            best, best_at = point, number
+        if gap <= _GAP or number > best_at + _PATIENCE:
+            break
+        if run.out_of_time or number >= run.options.max_iterations:
+            limit = f"{name} stopped after {number:,} iterations; max_iterations allows more."
+            run.stopped = TIME_IS_UP if run.out_of_time else limit
+            return Estimate(posed.on_all_routes(best.primal))
+    if best.gap > _GAP and name == "simultaneous":
+        run.stopped = (
+            f"The simultaneous update diverges: its gap was {best.gap:.2g} at iteration {best_at} "
+            f"and {gap:.2g} at iteration {number}. Use the method multipliers, which goes link by "
+            "link, or newton."
+        )
+    elif best.gap > _GAP:
+        run.stopped = f"{name} stalled at a gap of {best.gap:.2g}."
+    return Estimate(posed.on_all_routes(best.primal))

@@ -1,0 +1,80 @@
+"""Route flows as tables and figures, and back."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Floats, sum_by
+from wardrop.data.probe_evidence import Evidence
+from wardrop.data.routes import Routes
+from wardrop.data.schema import Column, Table
+from wardrop.path_flows.estimators import Estimate
+from wardrop.path_flows.given import Given
+from wardrop.tables import answer_table, signed
+
+_ROUTE_FLOWS = Table(
+    (Column("origin"), Column("destination"), Column("route"), signed("flow")),
+    ("origin", "destination", "route"),
+)
+
+
+def tables_of(given: Given, flow: Floats, prior: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    evidence, network = given.evidence, given.evidence.network
+    routes, before = evidence.routes.with_flow(flow), evidence.routes.with_flow(evidence.prior_flow)
+    pair = evidence.demand.find(prior, network)
+    return {
+        "route_flows": routes.table(evidence.demand, network).assign(
+            prior_flow=before.flow, probes=given.probes
+        ),
+        "trip_table": prior[["origin", "destination"]]
+        .assign(
+            trips=np.where(pair >= 0, evidence.by_pair(flow)[pair], prior["trips"]),
+            prior_trips=prior["trips"],
+        )
+        .reset_index(drop=True),
+        "link_flows": pd.DataFrame(
+            {
+                "link_id": network.link_ids,
+                "from_node": network.node_ids[network.tail],
+                "to_node": network.node_ids[network.head],
+                "flow": routes.link_flow(network.n_links),
+                "prior_flow": before.link_flow(network.n_links),
+                "count": given.link_counts,
+            }
+        ),
+    }
+
+
+def figures_of(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
+    trips, counted = tables["trip_table"], tables["link_flows"].dropna(subset="count")
+    figures = {
+        "routes": float(len(tables["route_flows"])),
+        "probes": float(tables["route_flows"]["probes"].sum()),
+        "prior_trips": float(trips["prior_trips"].sum()),
+        "estimated_trips": float(trips["trips"].sum()),
+    }
+    if len(counted):
+        for name, column in (("prior", "prior_flow"), ("estimate", "flow")):
+            error = float(((counted[column] - counted["count"]) ** 2).mean() ** 0.5)
+            figures[f"typical_count_error_of_the_{name}"] = error
+    return figures
+
+
+def estimate_from(tables: Mapping[str, pd.DataFrame], evidence: Evidence) -> Estimate:
+    """A route that the table leaves out has no flow."""
+    table = answer_table(tables, "route_flows", _ROUTE_FLOWS)
+    listed = Routes.from_table(table, evidence.demand, evidence.network)
+    number = {key: position for position, key in enumerate(_keys(evidence.routes))}
+    route = np.array([number.get(key, -1) for key in _keys(listed)], dtype=np.int64)
+    known = route >= 0
+    flow = sum_by(route[known], listed.flow[known], len(evidence.routes))
+    if known.all():
+        return Estimate(flow)
+    worst = table.iloc[int(np.argmax(np.where(known, -1.0, np.abs(listed.flow))))]
+    name = f"route {worst['route']!r} from {worst['origin']} to {worst['destination']}"
+    return Estimate(flow, stray=(name, abs(worst["flow"])))
+
+
+def _keys(routes: Routes) -> list[tuple[int, tuple[int, ...]]]:
+    return list(zip(routes.pair.tolist(), routes.paths(), strict=True))

@@ -1,0 +1,83 @@
+"""The dual of the least-squares corrections, which needs no solver.
+
+    minimise    sum (x - prior)^2 / variance  +  sum (effect x - counts)^2 / count_variance
+
+With no bound in force one Newton step solves it. For route shares that step is Horiba's closed form
+(32)-(34), with the pairs' multipliers (34) eliminated by centring within each pair.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from wardrop.data.arrays import Floats, Ints, sum_by
+from wardrop.solvers.path_flows.newton import Point, covariance
+
+
+@dataclass(frozen=True, eq=False)
+class LeastChange:
+    prior: Floats
+    variance: Floats
+    """0 where the prior is to be kept."""
+    effect: sparse.csr_array
+    counts: Floats
+    count_variance: Floats | None
+    """None if the counts are to be met exactly."""
+    group: Ints | None = None
+    """Each group's sum is kept."""
+    bounded: bool = True
+    """Whether x >= 0."""
+
+    def at(self, multipliers: Floats) -> Point:
+        x = self._nearest_allowed(self.prior + self.variance * (multipliers @ self.effect))
+        error = self._softness * multipliers
+        gradient = self.counts - self.effect @ x - error
+        change = (x - self.prior) ** 2 / np.where(self.variance > 0, self.variance, 1.0)
+        terms = np.concatenate([change / 2, error * multipliers / 2, gradient * multipliers])
+        return Point(multipliers, x, terms, gradient, self._size)
+
+    def curvature(self, point: Point) -> tuple[Floats, Floats]:
+        moves = self.variance * ((point.primal > 0) | (not self.bounded))
+        curvature = covariance(self.effect, moves, self.group)
+        curvature[np.diag_indices_from(curvature)] += self._softness
+        return curvature, self._reach
+
+    def independent_counts(self) -> Ints:
+        """Counters whose flows fix those of all others."""
+        root = np.sqrt(self._reach)
+        gram = covariance(self.effect, self.variance, self.group) / np.outer(root, root)
+        if not gram.diagonal().max() > 1e-12:
+            return np.zeros(0, dtype=np.int64)
+        _, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-12)
+        return np.sort(pivots[:rank] - 1)
+
+    @cached_property
+    def _softness(self) -> Floats:
+        return 0 * self.counts if self.count_variance is None else self.count_variance
+
+    @cached_property
+    def _size(self) -> Floats:
+        size = np.maximum(self.counts, self.effect @ self.prior)
+        return np.maximum(size, 1e-3 * size.mean() or 1.0)
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """How far each counted flow can move, squared."""
+        reach = self.effect.power(2) @ self.variance + self._softness
+        return np.where(reach > 0, reach, self._size**2)
+
+    def _nearest_allowed(self, wish: Floats) -> Floats:
+        """Michelot's projection: share out each group's excess, drop what goes below 0, repeat."""
+        if self.group is None:
+            return np.maximum(wish, 0.0) if self.bounded else wish
+        kept = np.ones(len(wish), dtype=bool)
+        while True:
+            excess = sum_by(self.group, wish * kept - self.prior, 0)
+            room = sum_by(self.group, self.variance * kept, 0)
+            x = (wish - self.variance * (excess / np.where(room > 0, room, 1.0))[self.group]) * kept
+            if not (self.bounded and (x < 0).any()):
+                return x
+            kept &= x >= 0
