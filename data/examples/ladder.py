@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.case import Case
+from wardrop.data.speed_density import speed_ratio
 
 SPLITS = np.array([[0.5, 0.3, 0.2], [0.25, 0.6, 0.15], [0.22, 0.38, 0.4]])
 _TAILS = (1, 2, 3, 7, 7, 8, 8, 8, 9, 9, 10, 10, 11, 11, 11, 12, 12)
@@ -61,11 +61,6 @@ def ladder(seed: int = 0) -> Case:
     )
 
 
-def speed_ratio(load: float) -> float:
-    """v / v0 under BPR(0.15, 4), where load is density times v0 over capacity."""
-    return brentq(lambda v: 0.15 * load**4 * v**5 + v - 1, 0.0, 1.0, xtol=1e-14)
-
-
 class _Simulation:
     """Free flow is 1 km a minute. A vehicle keeps the speed that it finds on entering a link."""
 
@@ -84,7 +79,7 @@ class _Simulation:
             self.trips[interval] = trips.sum(axis=0)
             shares = self._equilibrium_shares(trips.mean(axis=0))
             for minute, departures in zip(minutes.tolist(), trips, strict=True):
-                speed = np.array([speed_ratio(load) for load in self._on_link / _KM / _PER_MINUTE])
+                speed = speed_ratio(self._on_link / _KM / _PER_MINUTE)
                 self.speeds[interval] += speed / _MINUTES
                 self._depart(minute, departures, shares)
                 self._drive(minute, _KM / speed)
