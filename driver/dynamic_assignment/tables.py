@@ -1,0 +1,132 @@
+"""A loading as tables, figures and charts, and back from anyone's tables."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Floats
+from wardrop.data.errors import InputError, listing
+from wardrop.data.network import positions
+from wardrop.data.queues import Traffic
+from wardrop.data.queues_flows import Curves, RouteFlows
+from wardrop.data.routes import Routes
+from wardrop.data.schema import Column, Table
+from wardrop.dynamic_assignment.charts import charts_of
+from wardrop.dynamic_assignment.loading import Loaded
+from wardrop.output.charts import Chart
+from wardrop.result import Findings
+from wardrop.run import Run
+from wardrop.tables import LazyTable, Tables, answer_table, signed
+
+_CURVES = Table((Column("link_id"), *map(signed, ("time", "entered", "left"))), ())
+_ROUTE_FLOWS = Table(
+    (*map(Column, ("origin", "destination", "route")), *map(signed, ("start", "end", "trips"))), ()
+)
+_TIMES_SHOWN = 60
+
+
+def present(
+    loaded: Loaded,
+    run: Run[Any],
+    tables: Mapping[str, LazyTable] | None = None,
+    figures: Mapping[str, float] | None = None,
+    charts: Sequence[Chart] = (),
+) -> Findings:
+    """What every dynamic problem reports, followed by a problem's own tables and so on."""
+    traffic, total = loaded.traffic, loaded.total_travel_time
+    shared: dict[str, LazyTable] = {
+        "curves": loaded.curves.table(traffic.network),
+        "link_totals": _link_totals(loaded),
+        "quickest_times": partial(_quickest_times, loaded),
+    }
+    if loaded.flows is not None:
+        shared["route_flows"] = partial(loaded.flows.table, traffic)
+    history = pd.DataFrame(run.history)
+    return Findings(
+        tables=Tables(
+            {**shared, **(tables or {}), **({"history": history} if run.history else {})}
+        ),
+        figures={
+            "total_travel_time": total,
+            "time_in_queues": max(
+                total - loaded.curves.vehicles @ traffic.queues.free_flow_time, 0.0
+            ),
+            "trips_assigned": traffic.departures.total,
+            "last_arrival": _last_arrival(loaded.curves),
+            **(figures or {}),
+        },
+        charts=[*charts_of(loaded), *charts],
+    )
+
+
+def read_loaded(traffic: Traffic, tables: Mapping[str, pd.DataFrame]) -> Loaded:
+    """From `curves`, and `route_flows` if that is there. A link with no rows is unused."""
+    flows = None
+    if "route_flows" in tables:
+        table = answer_table(tables, "route_flows", _ROUTE_FLOWS)
+        names = ["origin", "destination", "route"]
+        listed = table.drop_duplicates(names).assign(flow=0.0)
+        flows = RouteFlows(
+            Routes.from_table(listed, traffic.pairs, traffic.network),
+            table.groupby(names, sort=False).ngroup().to_numpy(),
+            *(table[column].to_numpy(dtype=float) for column in ("start", "end", "trips")),
+        )
+    return Loaded(traffic, _read_curves(traffic, answer_table(tables, "curves", _CURVES)), flows)
+
+
+def mean_quickest_times(loaded: Loaded) -> Floats:
+    """By pair. Equilibria agree on these, although not on link flows."""
+    return loaded.quickest.minutes.sum(axis=0) / loaded.traffic.pairs.trips
+
+
+def _read_curves(traffic: Traffic, table: pd.DataFrame) -> Curves:
+    ids = traffic.network.link_ids
+    link = positions(ids, table["link_id"])
+    if len(strangers := table.loc[link < 0, "link_id"].unique()):
+        raise InputError(
+            f"The curves table has links that the case lacks: {listing(strangers)}. Use the "
+            "link_id of the case's links."
+        )
+    unused = np.setdiff1d(np.arange(len(ids)), link)
+    blank = np.tile([traffic.departures.first, 0.0, 0.0], (len(unused), 1))
+    rows = np.r_[table[["time", "entered", "left"]].to_numpy(dtype=float), blank]
+    link = np.r_[link, unused]
+    order = np.lexsort((rows[:, 2], rows[:, 1], rows[:, 0], link))
+    time, entered, left = (np.array(column) for column in rows[order].T)
+    return Curves(np.searchsorted(link[order], np.arange(len(ids) + 1)), time, entered, left)
+
+
+def _last_arrival(curves: Curves) -> float:
+    unfinished = curves.left[:-1] < curves.left[curves.first[1:] - 1][curves.link[:-1]] * (1 - 1e-9)
+    return float(curves.time[1:][unfinished].max())
+
+
+def _link_totals(loaded: Loaded) -> pd.DataFrame:
+    queues, network, delays = loaded.traffic.queues, loaded.traffic.network, loaded.delays
+    longest = np.maximum.reduceat(delays.wait, delays.first[:-1])
+    return pd.DataFrame(
+        {
+            "link_id": network.link_ids,
+            "from_node": network.node_ids[network.tail],
+            "to_node": network.node_ids[network.head],
+            "vehicles": loaded.curves.vehicles,
+            "travel_time": loaded.curves.minutes,
+            "longest_wait": longest,
+            "longest_queue": longest * queues.capacity,
+        }
+    )
+
+
+def _quickest_times(loaded: Loaded) -> pd.DataFrame:
+    quickest, traffic = loaded.quickest, loaded.traffic
+    count = len(quickest.departure)
+    shown = np.unique(np.linspace(0, count - 1, _TIMES_SHOWN + 1).round().astype(int))
+    pair = np.repeat(np.arange(len(traffic.pairs)), len(shown))
+    table = traffic.pairs.select(pair).table(traffic.network)
+    return table.assign(
+        departure=np.tile(quickest.departure[shown], len(traffic.pairs)),
+        travel_time=quickest.travel_time[shown].T.ravel(),
+    )
