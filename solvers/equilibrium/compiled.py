@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Indices: TypeAlias = NDArray[np.uint32]
+Indices: TypeAlias = NDArray[np.unsignedinteger[Any]]
 """Unsigned, so that compiled code need not test each index for counting from the end."""
 
 _Arguments = ParamSpec("_Arguments")

@@ -1,5 +1,7 @@
 """A least-cost tree for each origin, repaired rather than regrown when the costs change."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
@@ -7,6 +9,19 @@ from wardrop.data.demand import Demand
 from wardrop.data.errors import SolveError
 from wardrop.data.network import Network
 from wardrop.solvers.equilibrium.compiled import Indices, kernel
+
+_FEW_CORRECTIONS = 0.02
+"""The share of a tree's nodes up to which their order is good enough to keep."""
+
+
+class _Graph(NamedTuple):
+    tail: Indices
+    head: Indices
+    tag: Ints
+    first_in: Indices
+    links_in: Indices
+    first_out: Indices
+    links_out: Indices
 
 
 class Forest:
@@ -27,9 +42,10 @@ class Forest:
         closed, nodes = ~network.through, np.arange(network.n_nodes)
         start_of = np.where(closed, len(nodes) + np.cumsum(closed) - 1, nodes)
         size = len(nodes) + int(closed.sum())
-        self._tail = start_of[network.tail].astype(np.uint32)
-        self._head = network.head.astype(np.uint32)
-        self._links_out = _grouped(self._tail, size)
+        tail, head = start_of[network.tail].astype(np.uint32), network.head.astype(np.uint32)
+        self._graph = _Graph(
+            tail, head, self.link_tag, *_grouped(head, size), *_grouped(tail, size)
+        )
 
         self._roots = start_of[demand.origins].astype(np.uint32)
         self._tree_of_pair = demand.origin_number.astype(np.uint32)
@@ -48,16 +64,18 @@ class Forest:
             )
         _update_trees(
             np.array(cost, dtype=float),
-            (self._tail, self._head, self.link_tag, *self._links_out),
+            self._graph,
             (self._roots, self._link_into, self._order, self._reached),
             (*self._pairs, self._destination),
             (self.pair_cost, self.pair_key, self.pair_length),
         )
+        if not np.isfinite(self.pair_cost).all():
+            raise SolveError("A pair has no route of finite cost. Check that a route joins it.")
 
     def trace(self, pairs: Ints, start: Ints, links: Indices) -> None:
         """Write the route of pairs[i] to links[start[i] : start[i + 1]]."""
         trees, ends = self._tree_of_pair[pairs], self._destination[pairs]
-        _trace(self._link_into, self._tail, trees, ends, start, links)
+        _trace(self._link_into, self._graph.tail, trees, ends, start, links)
 
 
 def _grouped(group: Indices, size: int) -> tuple[Indices, Indices]:
@@ -69,80 +87,117 @@ def _grouped(group: Indices, size: int) -> tuple[Indices, Indices]:
 @kernel
 def _update_trees(
     cost: Floats,
-    graph: tuple[Indices, Indices, Ints, Indices, Indices],
+    graph: _Graph,
     trees: tuple[Indices, Indices, Indices, Ints],
     pairs: tuple[Indices, Indices, Indices],
     found: tuple[Floats, Ints, Ints],
 ) -> None:
-    tail, head, tag, first_out, links_out = graph
     roots, links_into, orders, reached = trees
     first_pair, sorted_pairs, destination = pairs
     pair_cost, pair_key, pair_length = found
     size = orders.shape[1]
     distance, key, depth = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
-    heap_distance, heap_node = np.empty(2 * len(cost) + 2), np.empty(2 * len(cost) + 2, np.uint32)
-    waiting, former = np.empty(size, np.uint32), np.empty(size, np.uint32)
-
     for tree in range(len(roots)):
         root, link_into, order = roots[tree], links_into[tree], orders[tree]
         for node in range(size):
             distance[node], depth[node] = np.inf, -1
         distance[root], key[root], depth[root] = 0.0, 0, 0
-
-        # The old tree gives upper bounds, and only links that undercut them start a search.
-        for position in range(reached[tree]):
-            link = link_into[order[position]]
-            distance[order[position]] = distance[tail[link]] + cost[link]
-        queued = np.int64(0)
-        for link in range(len(cost)):
-            offer = distance[tail[link]] + cost[link]
-            if offer < distance[head[link]] and (reached[tree] or tail[link] == root):
-                distance[head[link]], link_into[head[link]] = offer, link
-                _push(heap_distance, heap_node, queued, offer, head[link])
-                queued += 1
-        while queued:
-            least, nearest = heap_distance[0], heap_node[0]
-            queued -= 1
-            _pop(heap_distance, heap_node, queued)
-            if least > distance[nearest]:
-                continue
-            for position in range(first_out[nearest], first_out[nearest + 1]):
-                link = links_out[position]
-                offer = least + cost[link]
-                if offer < distance[head[link]]:
-                    distance[head[link]], link_into[head[link]] = offer, link
-                    _push(heap_distance, heap_node, queued, offer, head[link])
-                    queued += 1
-
-        # List every node after its parent. The former order nearly does so already.
-        known = reached[tree]
-        for position in range(known):
-            former[position] = order[position]
-        if not known:
-            for node in range(size):
-                if distance[node] < np.inf:
-                    former[known] = node
-                    known += 1
-        listed = 0
-        for position in range(known):
-            ancestor, climbed = former[position], 0
-            while depth[ancestor] < 0:
-                waiting[climbed] = ancestor
-                climbed += 1
-                ancestor = tail[link_into[ancestor]]
-            while climbed:
-                climbed -= 1
-                child = waiting[climbed]
-                key[child] = key[ancestor] + tag[link_into[child]]
-                depth[child] = depth[ancestor] + 1
-                order[listed] = ancestor = child
-                listed += 1
-        reached[tree] = listed
-
+        nodes = order[: reached[tree]].copy()
+        _estimate(graph, cost, nodes, distance, link_into)
+        if _correct(graph, cost, distance, link_into) > _FEW_CORRECTIONS * len(nodes):
+            nodes = _roughly_sorted(distance)
+        reached[tree] = _list_nodes(graph, nodes, link_into, order, key, depth)
         for position in range(first_pair[tree], first_pair[tree + 1]):
             pair = sorted_pairs[position]
             end = destination[pair]
             pair_cost[pair], pair_key[pair], pair_length[pair] = distance[end], key[end], depth[end]
+
+
+@kernel
+def _estimate(
+    graph: _Graph, cost: Floats, order: Indices, distance: Floats, link_into: Indices
+) -> None:
+    """Join each node to the best of those before it. In last time's order, few come out wrong."""
+    for position in range(len(order)):
+        node = order[position]
+        best = link_into[node]
+        least = distance[graph.tail[best]] + cost[best]
+        for entry in range(graph.first_in[node], graph.first_in[node + 1]):
+            link = graph.links_in[entry]
+            offer = distance[graph.tail[link]] + cost[link]
+            best = link if offer < least else best
+            least = offer if offer < least else least
+        distance[node], link_into[node] = least, best
+
+
+@kernel
+def _correct(graph: _Graph, cost: Floats, distance: Floats, link_into: Indices) -> int:
+    """Dijkstra's algorithm from just the nodes with a shortcut to offer. Count the corrections."""
+    tail, head = graph.tail, graph.head
+    heap_distance, heap_node = np.empty(2 * len(cost) + 1), np.empty(2 * len(cost) + 1, np.uint32)
+    queued, corrections = 0, 0
+    for link in range(len(cost)):
+        if distance[tail[link]] + cost[link] < distance[head[link]]:
+            _push(heap_distance, heap_node, queued, distance[tail[link]], tail[link])
+            queued += 1
+    while queued:
+        least, nearest = heap_distance[0], heap_node[0]
+        queued -= 1
+        _pop(heap_distance, heap_node, queued)
+        if least > distance[nearest]:
+            continue
+        for entry in range(graph.first_out[nearest], graph.first_out[nearest + 1]):
+            link = graph.links_out[entry]
+            offer = least + cost[link]
+            if offer < distance[head[link]]:
+                distance[head[link]], link_into[head[link]] = offer, link
+                _push(heap_distance, heap_node, queued, offer, head[link])
+                queued += 1
+                corrections += 1
+    return corrections
+
+
+@kernel
+def _roughly_sorted(distance: Floats) -> Indices:
+    """The nodes within reach, in bands of distance."""
+    size, farthest = len(distance), 0.0
+    for node in range(size):
+        if farthest < distance[node] < np.inf:
+            farthest = distance[node]
+    band, first = np.empty(size, np.uint32), np.zeros(size + 2, np.uint32)
+    for node in range(size):
+        share = distance[node] / farthest if distance[node] else 0.0
+        band[node] = share * (size - 1) if share <= 1 else size
+        first[band[node] + 1] += 1
+    for number in range(size):
+        first[number + 1] += first[number]
+    reached, nodes = first[size], np.empty(size, np.uint32)
+    for node in range(size):
+        nodes[first[band[node]]] = node
+        first[band[node]] += 1
+    return nodes[:reached]
+
+
+@kernel
+def _list_nodes(
+    graph: _Graph, nodes: Indices, link_into: Indices, order: Indices, key: Ints, depth: Ints
+) -> int:
+    """Put the nodes in `order`, parents first, with their keys and depths. Return their number."""
+    listed, waiting = 0, np.empty(len(nodes), np.uint32)
+    for position in range(len(nodes)):
+        ancestor, climbed = nodes[position], 0
+        while depth[ancestor] < 0:
+            waiting[climbed] = ancestor
+            climbed += 1
+            ancestor = graph.tail[link_into[ancestor]]
+        while climbed:
+            climbed -= 1
+            child = waiting[climbed]
+            key[child] = key[ancestor] + graph.tag[link_into[child]]
+            depth[child] = depth[ancestor] + 1
+            order[listed] = ancestor = child
+            listed += 1
+    return listed
 
 
 @kernel

@@ -48,7 +48,7 @@ def gradient_projection(assignment: Assignment, start: Routes | None = None) -> 
             link_flow = _advance(pool, link_flow, proposal)
             if proposal.excess <= tolerated:
                 break
-        pool.drop_unused()
+        pool.tidy()
 
 
 def _advance(pool: RoutePool, link_flow: Floats, proposal: Proposal) -> Floats:

@@ -31,12 +31,10 @@ class Line:
         """Whether the objective is sure to be no higher at the far end, up to rounding."""
         # The derivative only grows, so its values at the ends of both halves bound the change.
         rise = self.derivative(0.5) + self.derivative(1.0)
-        return rise <= 0 or rise <= _ROUNDING * float(
-            (self.costs.cost(self.flow) * np.abs(self.direction)).sum()
-        )
+        return rise <= 0 or rise <= _ROUNDING * self._gross(0.0)
 
     def best_step(self, tolerance: float = 1e-10) -> float:
-        """The step at which the derivative has shrunk to `tolerance` of its first value."""
+        """Where the derivative is at most `tolerance` times both its first and its gross value."""
         low, high = 0.0, 1.0
         at_low, at_high = self.derivative(low), self.derivative(high)
         if at_low >= 0 or at_high <= 0:
@@ -48,10 +46,16 @@ class Line:
             if abs(streak) >= 2 or not low < step < high:
                 step, streak = (low + high) / 2, 0
             derivative = self.derivative(step)
-            if abs(derivative) <= enough or high - low <= tolerance * high:
+            left = abs(derivative)
+            is_level = left <= enough and left <= tolerance * self._gross(step)
+            if is_level or high - low <= tolerance * high:
                 return step
             if derivative < 0:
                 low, at_low, streak = step, derivative, min(streak, 0) - 1
             else:
                 high, at_high, streak = step, derivative, max(streak, 0) + 1
         return low
+
+    def _gross(self, step: float) -> float:
+        """The derivative if none of its terms cancelled."""
+        return float((self.costs.cost(self.at(step)) * np.abs(self.direction)).sum())

@@ -1,6 +1,6 @@
 """Algorithms that move all flows at once towards an all-or-nothing loading."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -79,7 +79,7 @@ def _mix(shares: list[float], loadings: list[_Loading]) -> _Loading:
     return _Loading(links, routes)
 
 
-def _conjugate_shares(slope: Floats, ends: list[Floats], last_step: float) -> list[float]:
+def _conjugate_shares(slope: Floats, ends: Sequence[Floats], last_step: float) -> list[float]:
     """The shares of the new loading and of the last one or two targets in the next target.
 
     `ends` leads from the present flows to each of them, newest first.

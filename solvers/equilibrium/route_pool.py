@@ -11,7 +11,7 @@ from wardrop.solvers.equilibrium.iterate import Iterate, relative_gap
 
 
 class RoutePool:
-    """Distinct routes, laid out as in `Routes`. They keep their numbers until `drop_unused`."""
+    """Distinct routes, laid out as in `Routes`. They keep their numbers until `tidy`."""
 
     def __init__(self, assignment: Assignment, start: Routes | None) -> None:
         """Carry each pair's trips on its routes in `start`, or else on its least-cost route."""
@@ -67,10 +67,13 @@ class RoutePool:
         self.forest.trace(pairs, self.start[first:], self.links)
         return shortest
 
-    def drop_unused(self) -> None:
+    def tidy(self) -> None:
+        """Forget the routes without flow, and undo any rounding drift in each pair's total."""
         used = np.flatnonzero(self.flow > 0)
         self.start = self._gather(used, self.links)
-        self.pair, self.key, self.flow = self.pair[used], self.key[used], self.flow[used]
+        self.pair, self.key, flow = self.pair[used], self.key[used], self.flow[used]
+        carried = sum_by(self.pair, flow, len(self.trips))
+        self.flow = flow / carried[self.pair] * self.trips[self.pair]
 
     def routes(self) -> Routes:
         """A copy of the routes that carry flow, in order of pair."""
@@ -97,7 +100,7 @@ class RoutePool:
         is_first[1:] = (np.diff(self.pair[order]) != 0) | (np.diff(self.key[order]) != 0)
         listing = order[is_first][np.cumsum(is_first) - 1]
         self.flow = sum_by(listing, routes.flow[order], len(routes))
-        self.drop_unused()
+        self.tidy()
 
 
 @kernel
