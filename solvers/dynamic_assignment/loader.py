@@ -60,8 +60,9 @@ class Loader:
             np.zeros(n, dtype=bool),
             *np.zeros((4, n), dtype=np.int64),
         )
-        self._pool = np.empty(512 * (len(link_of) + n))
-        self._entered, self._left = np.zeros((1, n)), np.zeros((1, n))
+        self._pool: Floats = np.empty(512 * (len(link_of) + n))
+        self._entered: Floats = np.zeros((1, n))
+        self._left: Floats = np.zeros((1, n))
         self.finished = False
 
     @property
