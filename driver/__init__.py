@@ -47,6 +47,10 @@ _HOMES = {
     "SystemOptimum": "equilibrium.problem",
     "UserEquilibrium": "equilibrium.problem",
     "example": "data.examples",
+    "assert_certified": "workbench.verification",
+    "explain": "workbench.explanation",
+    "export": "workbench.exporting",
+    "verify": "workbench.verification",
     "read_case": "data.files.folder",
     "write_case": "data.files.folder",
 }

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from inspect import getdoc, getmodule
 from typing import Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
@@ -15,6 +17,7 @@ from wardrop.options import POSITIVE, Listing, name_of
 from wardrop.output.progress import progress_bar
 from wardrop.result import Findings, Record, Result
 from wardrop.run import OptionsT, Run
+from wardrop.tables import Tables, as_tables
 
 GivenT = TypeVar("GivenT")
 AnswerT = TypeVar("AnswerT")
@@ -24,12 +27,13 @@ BuilderT = TypeVar("BuilderT", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Method:
-    find: Callable[[Any, Any], Any]
-    """From what is given and the run, to an answer."""
+    find: Callable[..., Any]
+    """From what is given and the run, to an answer; or a user's, from the case to tables."""
     formulations: tuple[str, ...] | None = ()
     """Those that it solves or is measured against, its default first. None is all of them."""
     solves_models: bool = False
     """Whether it takes `solver`, `solver_options` and `customize`."""
+    is_users: bool = False
 
     @classmethod
     def exact(cls, find: Callable[[Any, Any], Any]) -> "Method":
@@ -92,10 +96,32 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
 
         return register
 
+    @classmethod
+    def register_method(
+        cls, name: str, *, formulation: str | None = None
+    ) -> Callable[[BuilderT], BuilderT]:
+        """Decorate a function from a case to the problem's main table, or to tables by name.
+
+        Its answers are judged as answers to the formulation, by default the default one.
+        """
+        if name in cls._methods and not cls._methods[name].is_users:
+            raise InputError(f"{name!r} is a built-in method. Choose another name.")
+        own = (cls._choose("formulation", formulation, cls.formulations()),) if formulation else ()
+
+        def register(function: BuilderT) -> BuilderT:
+            cls._methods[name] = Method(function, own, is_users=True)
+            return function
+
+        return register
+
     def build(self, formulation: str | None = None, **options: Any) -> Any:
         """A plain Pyomo model, to read, change or solve."""
         run, _ = self._start("exact", formulation, options)
-        return self._build(self._prepare(run), run)
+        model = self._build(self._prepare(run), run)
+        # A built-in formulation's file opens with its equations.
+        if model.doc is None and formulation not in self._families:
+            model.doc = getdoc(getmodule(getattr(run.formulation, "func", run.formulation)))
+        return model
 
     def solve(
         self,
@@ -129,39 +155,54 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
         run.solver, run.customize = (solver or run.solver).lower(), customize
         run.solver_options = dict(solver_options or {})
         with progress_bar(shown=progress) as run.show:
-            given = self._prepare(run)
-            answer = self._methods[method].find(given, run)
-            seconds = run.seconds
-            run.progress("Checking the answer", 1.0)
-            certificate = self._judge(given, answer, run)
-            findings = self._present(given, answer, run)
+            return self._carry_out(self._methods[method], run, formulation, time_limit)
+
+    def _carry_out(
+        self, method: Method, run: Run[OptionsT], formulation: str | None, time_limit: float | None
+    ) -> ResultT:
+        given = self._prepare(run)
+        if method.is_users:
+            # A copy, so that a method cannot change the case that it is judged on.
+            tables = as_tables(method.find(deepcopy(self.case)), self._listing.main_table)
+            seconds, answer = run.seconds, self._read(given, tables, run)
+        else:
+            answer, seconds = method.find(given, run), run.seconds
+        run.progress("Checking the answer", 1.0)
+        certificate = self._judge(given, answer, run)
+        findings = (
+            Findings(Tables(tables), {}, [])
+            if method.is_users
+            else self._present(given, answer, run)
+        )
         settings = {
             **run.options.summary(),
             "time_limit": time_limit,
             "solver_options": run.solver_options,
-            "customize": None if customize is None else name_of(customize),
+            "customize": None if run.customize is None else name_of(run.customize),
         }
         record = Record(
             problem=self._listing,
             case=self.case.name,
-            method=method,
+            method=run.method,
+            family=run.family,
             formulation=formulation,
             options=settings,
             solvers=run.solvers,
             solve_seconds=seconds,
             stopped=run.stopped,
+            unique=self._unique(given, answer),
         )
         objective = self._objective(given, answer, run)
         return self._result_type(record, certificate, objective, findings, run.notes, run.duals)
 
     def certify(
-        self, tables: Mapping[str, pd.DataFrame], formulation: str | None = None, **options: Any
+        self,
+        tables: Mapping[str, pd.DataFrame] | pd.DataFrame,
+        formulation: str | None = None,
+        **options: Any,
     ) -> Certificate:
-        """Judge an answer from anywhere, given as tables named and laid out as a result's are."""
-        if not isinstance(tables, Mapping):
-            raise InputError(
-                f"certify needs tables by name, as result.tables is, not {type(tables).__name__}."
-            )
+        """Judge an answer from anywhere, given as its main table or as tables by name."""
+        tables = as_tables(tables, self._listing.main_table)
         run, _ = self._start("exact", formulation, options)
         given = self._prepare(run)
         return self._judge(given, self._read(given, tables, run), run)
@@ -222,8 +263,11 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
         """Recomputed from the answer; lower is better. None if the problem has no single one."""
 
     @abstractmethod
-    def _unique(self, given: GivenT, answer: AnswerT) -> Floats:
-        """The part of an answer on which all right answers agree, in one unit and a fixed order."""
+    def _unique(self, given: GivenT, answer: AnswerT) -> Floats | pd.Series:
+        """The part of an answer on which all right answers agree, in one unit and a fixed order.
+
+        A Series names the places.
+        """
 
     @abstractmethod
     def _present(self, given: GivenT, answer: AnswerT, run: Run[OptionsT]) -> Findings:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from wardrop.certificate import Certificate
+from wardrop.data.arrays import Floats
 from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
@@ -31,16 +32,19 @@ class Findings:
 
 @dataclass(frozen=True)
 class Record:
-    """How a result came about."""
+    """How a result came about, and what it is compared by."""
 
     problem: Listing
     case: str
     method: str
+    family: str
     formulation: str | None
     options: dict[str, Any]
     solvers: dict[str, SolverInfo]
     solve_seconds: float
     stopped: str
+    unique: Floats | pd.Series
+    """What `verify` compares."""
 
 
 class Result:
@@ -75,6 +79,12 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<{self._record.problem.name} on {self._record.case!r}. {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        from wardrop.output.report import fragment
+
+        main = self.tables[self._record.problem.main_table]
+        return fragment(self.certified, self.verdict, main, self.notes)
 
     @property
     def certified(self) -> bool:
@@ -120,12 +130,7 @@ class Result:
         if report:
             from wardrop.output.report import render
 
-            charts = self._findings.charts
-            pages["report.html"] = render(
-                self._record.problem.description,
-                self.summary,
-                self.certificate,
-                charts,
-                self.tables,
-            )
+            about, charts = self._record.problem.description, self._findings.charts
+            checks = self.certificate.checks
+            pages["report.html"] = render(about, self.summary, checks, charts, self.tables)
         return write_output(Path(folder), self.summary, self.tables, pages)

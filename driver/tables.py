@@ -49,3 +49,15 @@ def answer_table(tables: Mapping[str, pd.DataFrame], name: str, layout: Table) -
         columns = ", ".join(column.name for column in layout.columns if not column.optional)
         raise InputError(f"The answer has no table {name}. Add it, with the columns {columns}.")
     return clean_table(tables[name], layout, Source(f"the {name} table"))
+
+
+def as_tables(answer: object, main_table: str) -> Mapping[str, pd.DataFrame]:
+    if isinstance(answer, pd.DataFrame):
+        return {main_table: answer}
+    tables = getattr(answer, "tables", answer)
+    if not isinstance(tables, Mapping):
+        raise InputError(
+            f"An answer is a DataFrame laid out as {main_table}.csv, a dict of tables by name, or "
+            f"a result, not {type(answer).__name__}."
+        )
+    return tables

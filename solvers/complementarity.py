@@ -8,8 +8,8 @@ from pyomo.mpec import Complementarity
 
 def is_complementarity_problem(model: Any) -> bool:
     """Whether the model is conditions alone, with nothing to optimise."""
-    kinds = model.collect_ctypes(active=True)
-    return Complementarity in kinds and pyo.Objective not in kinds
+    has_objective = pyo.Objective in model.collect_ctypes(active=True)
+    return Complementarity in model.collect_ctypes() and not has_objective
 
 
 def minimise_products(model: Any) -> None:

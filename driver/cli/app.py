@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 import wardrop
-from wardrop.cli.solve import solve_and_report, solve_app
+from wardrop.cli import workbench
+from wardrop.cli.flags import for_each_problem
+from wardrop.cli.solve import solve, solve_and_report
 from wardrop.data.errors import InputError, SolveError
 
 app = typer.Typer(
@@ -18,7 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-app.add_typer(solve_app, name="solve")
+for _command in (solve, workbench.verify, workbench.explain, workbench.export):
+    app.add_typer(for_each_problem(_command), name=_command.__name__)
 
 
 def _print_version(asked: bool) -> None:
@@ -79,3 +82,8 @@ def main() -> None:
     except (InputError, SolveError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as ending:
+        # Typer turns Ctrl-C into the status 130, in silence.
+        if ending.code != 130:
+            raise
+        sys.exit("Interrupted.")

@@ -1,23 +1,38 @@
-"""`wardrop solve`: one command a problem, each with the flags that its options declare."""
+"""`wardrop solve`."""
 
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import fields
-from inspect import Parameter, Signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import wardrop
-from wardrop.catalogue import PROBLEMS, problem_class
+from wardrop.catalogue import problem_class
+from wardrop.cli.flags import CaseFolder, Out, Report
 from wardrop.data.errors import SolveError
 from wardrop.output.wording import figure_name, figure_text
 
 if TYPE_CHECKING:
     from wardrop import Case, Result
 
-solve_app = typer.Typer(help="Solve a problem on a case.", no_args_is_help=True)
+
+def solve(
+    name: str,
+    case: CaseFolder,
+    out: Out,
+    formulation: str | None = None,
+    method: str | None = None,
+    solver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="ipopt, highs or another Pyomo solver.")
+    ] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then.")] = None,
+    report: Report = True,
+    **options: Any,
+) -> int:
+    """Solve a problem on a case."""
+    options.update(formulation=formulation, method=method, solver=solver, time_limit=time_limit)
+    return solve_and_report(name, lambda: wardrop.read_case(case), out, options, report=report)
 
 
 def solve_and_report(
@@ -70,45 +85,3 @@ def _print_result(result: "Result") -> None:
     rows["Seconds to solve"] = f"{result.summary['solve_seconds']:.2f}"
     for label, text in rows.items():
         print(f"  {label:<{max(map(len, rows))}}  {text}")
-
-
-def _parameter(name: str, kind: Any, info: Any, default: Any = Parameter.empty) -> Parameter:
-    return Parameter(
-        name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, info]
-    )
-
-
-def _add_command(name: str) -> None:
-    def command(case: Path, out: Path, report: bool, **settings: Any) -> None:
-        status = solve_and_report(
-            name, lambda: wardrop.read_case(case), out, settings, report=report
-        )
-        raise typer.Exit(status)
-
-    def flag(help_text: str, metavar: str | None = None) -> Any:
-        return typer.Option(help=help_text, metavar=metavar)
-
-    listing = PROBLEMS[name]
-    parameters = [
-        _parameter("case", Path, typer.Argument(metavar="CASE", help="A folder of CSV or TNTP.")),
-        _parameter("out", Path, flag("Where to write the tables and the report.", "DIR")),
-        _parameter("formulation", str | None, flag(listing.formulations, "NAME"), None),
-        _parameter("method", str | None, flag(listing.methods, "NAME"), None),
-        _parameter(
-            "solver", str | None, flag("ipopt, highs or another Pyomo solver.", "NAME"), None
-        ),
-        _parameter("time_limit", float | None, flag("Stop after this long.", "SECONDS"), None),
-        _parameter("report", bool, flag("Write report.html."), True),
-        *(
-            _parameter(option.name, option.type, flag(option.metadata["help"]), option.default)
-            for option in fields(listing.options)
-            if option.metadata["help"]
-        ),
-    ]
-    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    solve_app.command(name, help=listing.description)(command)
-
-
-for _name in PROBLEMS:
-    _add_command(_name)

@@ -12,14 +12,14 @@ from wardrop.equilibrium.flows import Flows
 
 def judge(flows: Flows, gap: float, objective: str) -> Certificate:
     """`objective` says in words what the equilibrium minimises."""
-    # Flow that is lost lowers the gap, so little more may be lost than the gap allows.
-    tolerance = float(np.clip(gap, 1e-10, 1e-6))
+    tolerance = flow_tolerance(gap)
     checks = [
         Check(
             "relative_gap",
             flows.gap,
             gap,
             "The share of the total cost that trips would save by each taking a least-cost route",
+            _costliest_pair(flows) if flows.gap > gap else "",
         ),
         *_link_checks(flows, tolerance),
         *([] if flows.routes is None else _route_checks(flows, flows.routes, tolerance)),
@@ -32,11 +32,26 @@ def judge(flows: Flows, gap: float, objective: str) -> Certificate:
     )
 
 
+def flow_tolerance(gap: float) -> float:
+    """Flow that is lost lowers the gap, so little more may be lost than the gap allows."""
+    return float(np.clip(gap, 1e-10, 1e-6))
+
+
+def _costliest_pair(flows: Flows) -> str:
+    network, demand, routes = flows.assignment.network, flows.assignment.demand, flows.routes
+    if routes is None:
+        return ""
+    routes = routes.select(routes.are_paths(demand, network))
+    excess = routes.flow * (routes.cost(flows.price) - flows.trees.pair_cost[routes.pair])
+    worst = np.argmax(sum_by(routes.pair, excess, len(demand)), keepdims=True)
+    return "pair {} to {}".format(*demand.select(worst).ids(network)[0])
+
+
 def _claim(flows: Flows, gap: str, objective: str) -> tuple[Claim, str]:
     if flows.routes is None:
         return Claim.MEASURED_GAP, (
-            f"The link flows balance at every node, with {gap}. Without route flows, it is not "
-            "shown that each trip reaches its own destination."
+            f"The link flows balance at every node, with {gap}. The search for their routes "
+            "did not end, so it is not shown that each trip reaches its own destination."
         )
     if flows.side is None:
         return Claim.GLOBAL_OPTIMUM, (
@@ -87,6 +102,8 @@ def _route_checks(flows: Flows, routes: Routes, tolerance: float) -> list[Check]
     sound = routes.are_paths(demand, network) & (routes.flow >= 0)
     paths = routes if sound.all() else routes.select(sound)
     loads = paths.link_flow(network.n_links)
+    surplus = flows.link_flow - loads
+    circles = (surplus > 0) & flows.routes_are_fitted
     return [
         Check.of_worst(
             "route_validity",
@@ -104,7 +121,7 @@ def _route_checks(flows: Flows, routes: Routes, tolerance: float) -> list[Check]
         ),
         Check.of_worst(
             "route_loads",
-            (flows.link_flow - loads) / np.maximum(loads, assignment.typical_flow),
+            np.where(circles, 0.0, surplus) / np.maximum(loads, assignment.typical_flow),
             tolerance,
             "The largest relative difference between a link's flow and that of its routes",
             lambda link: f"link {network.link_ids[link]}",

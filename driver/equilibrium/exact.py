@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wardrop.customization import Customization
-from wardrop.data.arrays import best_in_group
+from wardrop.data.arrays import Floats, best_in_group
 from wardrop.data.assignment import Assignment
 from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.routes import Routes
@@ -75,7 +75,9 @@ class Generation:
                 best = flows, run.duals
                 if abs(flows.gap) <= classical.MARGIN * run.options.gap:
                     break
-            if uses_routes(model) and len(better := _better_routes(flows, routes)):
+            if uses_routes(model) and len(
+                better := better_routes(self.assignment, flows.price, routes)
+            ):
                 routes = routes.followed_by(better)
                 if number == _MOST_ROUNDS_FROM_SCRATCH and run.customize is None:
                     routes = self._by_gradient_projection(routes)
@@ -151,9 +153,8 @@ def starting_routes(assignment: Assignment, start: Routes | None) -> Routes:
     return start.carrying(demand.trips)
 
 
-def _better_routes(flows: Flows, known: Routes) -> Routes:
+def better_routes(assignment: Assignment, price: Floats, known: Routes) -> Routes:
     """Each pair's shortest route, where it beats all that are known. It carries nothing yet."""
-    price, assignment = flows.price, flows.assignment
     if not np.isfinite(price).all():
         return known.select(known.pair[:0])
     while True:
@@ -186,9 +187,11 @@ def _without_traces(flows: Flows, gap: float) -> Flows:
     trips, n_links = assignment.demand.trips, assignment.network.n_links
     is_consistent = np.array_equal(flows.link_flow, routes.link_flow(n_links))
     carries = np.allclose(routes.carrying(trips).flow, routes.flow, rtol=1e-12, atol=0)
-    for trace in (1e-8, 1e-11, 0.0) if is_consistent and carries else ():
+    # At a degenerate point traces are large, and clearing them is what closes the gap.
+    bearable = {1e-5: 0.0, 1e-8: gap, 1e-11: gap, 0.0: math.inf}
+    for trace in bearable if is_consistent and carries else ():
         kept = routes.select(routes.flow > trace * trips[routes.pair]).carrying(trips).merged()
         cleared = replace(flows, link_flow=kept.link_flow(n_links), routes=kept)
-        if not trace or abs(cleared.gap) <= max(gap, abs(flows.gap)):
+        if abs(cleared.gap) <= max(bearable[trace], abs(flows.gap)):
             return cleared
     return flows

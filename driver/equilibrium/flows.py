@@ -21,6 +21,8 @@ class Flows:
     side: SideConditions | None = None
     entropy_price: Floats | None = None
     """By link, the multipliers that show the route flows to have maximum entropy."""
+    routes_are_fitted: bool = False
+    """Such routes may leave a circulation over. Its cost counts towards the gap."""
 
     @cached_property
     def gradient(self) -> Floats:

@@ -8,19 +8,19 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.examples import example
 from wardrop.data.routes import Routes
 from wardrop.equilibrium import classical, entropy, exact
-from wardrop.equilibrium.certificate import judge
+from wardrop.equilibrium.certificate import flow_tolerance, judge
 from wardrop.equilibrium.charts import charts_of
 from wardrop.equilibrium.flows import Flows
 from wardrop.equilibrium.given import Given, read_given
 from wardrop.equilibrium.options import SO, UE, EquilibriumOptions
 from wardrop.equilibrium.reading import uses_routes
 from wardrop.equilibrium.result import EquilibriumResult
+from wardrop.equilibrium.route_fit import fitted_routes
 from wardrop.equilibrium.tables import flows_from, routes_from, tables_of
 from wardrop.models.equilibrium import beckmann_link, beckmann_route, wardrop_mpec
 from wardrop.problem import Method, Problem
@@ -92,13 +92,20 @@ class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumRes
         return exact.build_at(run, given.assignment, generation.pool or start)
 
     def _judge(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> Certificate:
-        return judge(answer, run.options.gap, self._minimises)
+        certificate = judge(answer, run.options.gap, self._minimises)
+        if answer.routes is not None or not certificate.passed:
+            return certificate
+        routes = fitted_routes(answer, flow_tolerance(run.options.gap))
+        return judge(
+            replace(answer, routes=routes, routes_are_fitted=True), run.options.gap, self._minimises
+        )
 
     def _objective(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> float:
         return given.assignment.costs.beckmann(answer.link_flow)
 
-    def _unique(self, given: Given, answer: Flows) -> Floats:
-        return answer.link_flow[given.assignment.costs.rising]
+    def _unique(self, given: Given, answer: Flows) -> pd.Series:
+        links = pd.Series(answer.link_flow, "link " + given.assignment.network.link_ids)
+        return links[given.assignment.costs.rising]
 
     def _present(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> Findings:
         history = pd.DataFrame(run.history)

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from wardrop.data.errors import InputError
+
 _STYLE: Any = {
     # Ids are the user's text, not formulas.
     "text.parse_math": False,
@@ -43,6 +45,8 @@ def as_svg(chart: Chart) -> bytes:
 def draw_all(charts: Sequence[Chart]) -> Any:
     from matplotlib import pyplot
 
+    if not charts:
+        raise InputError("This result has no charts: its tables came from outside Wardrop.")
     heights = [chart.height for chart in charts]
     with _styled():
         figure = pyplot.figure(figsize=(_WIDTH, sum(heights)), layout="constrained")

@@ -63,13 +63,18 @@ def add_origin_flows(model: Any, assignment: Assignment, start: Routes) -> None:
     )
 
     @model.Constraint(
-        model.origin_nodes, doc="What enters a node leaves it, or ends its trip there"
+        model.origin_nodes,
+        doc="What enters a node leaves it, or ends its trip there. "
+        "Dual: the least cost from the origin to the node",
     )
     def flow_conservation(model: Any, origin: str, node: str) -> Any:
         entering = sum(model.origin_flow[origin, a] for a in into[origin, node])
         leaving = sum(model.origin_flow[origin, a] for a in out_of.get((origin, node), ()))
         return entering - leaving == trips.get((origin, node), 0.0)
 
-    @model.Constraint(model.links, doc="A link's flow is the sum over origins")
+    @model.Constraint(
+        model.links,
+        doc="A link's flow is the sum over origins. Dual: the link's cost, with any shadow price",
+    )
     def link_flow_definition(model: Any, link: str) -> Any:
         return model.link_flow[link] - sum(model.origin_flow[o, link] for o in users[link]) == 0

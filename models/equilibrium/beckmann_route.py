@@ -10,7 +10,6 @@ a pair with one route needs no variable, and main_a is the load with all trips o
 
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from wardrop.data.assignment import Assignment
@@ -20,21 +19,14 @@ from wardrop.models.equilibrium.link_flows import (
     add_link_flows,
     scale_to_order_one,
 )
-from wardrop.models.equilibrium.route_choice import RouteChoice
+from wardrop.models.equilibrium.route_choice import add_alternatives
 
 
 def build(assignment: Assignment, routes: Routes) -> Any:
     """Beckmann's program in route flows, with routes generated as they are needed."""
-    choice = RouteChoice(assignment, routes, np.setdiff1d(np.arange(len(routes)), routes.busiest()))
-
     model = pyo.ConcreteModel("Beckmann's program in route flows")
     add_link_flows(model, assignment, routes)
-    choice.add_route_flows(model, pyo.NonNegativeReals)
-
-    @model.Constraint(model.pairs, doc="The main route's flow is not negative")
-    def demand_limit(model: Any, *pair: str) -> Any:
-        return sum(model.route_flow[r] for r in choice.routes_of[pair]) <= choice.trips[pair]
-
+    add_alternatives(model, assignment, routes)
     add_beckmann_objective(model, assignment)
     scale_to_order_one(model, assignment, routes)
     return model

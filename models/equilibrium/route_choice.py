@@ -44,8 +44,26 @@ class RouteChoice:
         )
         flow, over = list(model.route_flow.values()), self.shifts.T.tolil()
 
-        @model.Constraint(model.links, doc="A link's flow is the sum over the routes that use it")
+        @model.Constraint(
+            model.links,
+            doc="A link's flow is the sum over the routes that use it. "
+            "Dual: the link's cost, with any shadow price",
+        )
         def link_flow_definition(model: Any, link: str) -> Any:
             a = model.links.ord(link) - 1
             shifted = sum(s * flow[r] for r, s in zip(over.rows[a], over.data[a], strict=True))
             return model.link_flow[link] - shifted == self._main_load[a]
+
+
+def add_alternatives(model: Any, assignment: Assignment, routes: Routes) -> None:
+    """A flow for every route but the main ones, which carry the rest of their pairs' trips."""
+    choice = RouteChoice(assignment, routes, np.setdiff1d(np.arange(len(routes)), routes.busiest()))
+    choice.add_route_flows(model, pyo.NonNegativeReals)
+
+    @model.Constraint(
+        model.pairs,
+        doc="The main route's flow is not negative. "
+        "Dual: the pair's least cost less that of its main route",
+    )
+    def demand_limit(model: Any, *pair: str) -> Any:
+        return sum(model.route_flow[r] for r in choice.routes_of[pair]) <= choice.trips[pair]

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException
 from pyomo.core.expr.numvalue import as_numeric
@@ -54,8 +55,9 @@ class UserCosts:
             try:
                 times.append(as_numeric(function(flow, link)))
             except Exception as error:  # The user's code can fail in any way.
+                cause = str(error).partition("\n")[0]
                 raise InputError(
-                    f"{where(case, 'links', [row])}: the cost function fails ({error}). It gets "
+                    f"{where(case, 'links', [row])}: the cost function fails ({cause}). It gets "
                     "the flow as a Pyomo symbol and the link's columns as attributes, so write it "
                     "with arithmetic, Pyomo's exp, log and sqrt, and Expr_if in place of if."
                 ) from None
@@ -118,12 +120,15 @@ class _MarginalCosts(UserCosts):
 
     def expression(self, link: int, flow: Any) -> Any:
         try:
-            return differentiate(self.integral(link, flow), flow, mode=Modes.reverse_symbolic)
+            total = flow * self.function(flow, self.links[link])
+            slope = differentiate(total, flow, mode=Modes.reverse_symbolic)
         except DifferentiationException as error:
             raise InputError(
                 f"Pyomo cannot write out this cost function's derivative ({error}). "
                 "Use the formulation route or link, which do not need it."
             ) from None
+        defined = replace_expressions(slope, {id(flow): abs(flow) + _ALMOST_EMPTY})
+        return defined + float(self.charge[link])
 
     def integral(self, link: int, flow: Any) -> Any:
         return flow * super().expression(link, flow)

@@ -1,0 +1,207 @@
+"""What `verify` returns: one table of answers, each measured against the exact one."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.certificate import Certificate, Check
+from wardrop.data.arrays import largest
+from wardrop.options import Listing
+from wardrop.output.charts import Chart, draw_all
+from wardrop.output.folder import summary_header, write_output
+from wardrop.result import Result
+
+_PLACES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Entry:
+    method: str
+    formulation: str | None
+    result: Result | None = None
+    seconds: float | None = None
+    failure: str = ""
+    detail: str = ""
+
+    @classmethod
+    def of(cls, result: Result) -> "Entry":
+        record = result._record
+        return cls(record.method, record.formulation, result, record.solve_seconds)
+
+    @property
+    def name(self) -> str:
+        return f"{self.method} ({self.formulation})" if self.formulation else self.method
+
+
+class Verification:
+    """True if the candidate is certified; with no candidate, if an exact answer is."""
+
+    def __init__(
+        self,
+        problem: Listing,
+        case: str,
+        formulations_agree: bool,
+        entries: Sequence[Entry],
+        candidate: Entry | None,
+    ) -> None:
+        self._problem, self._case, self._formulations_agree = problem, case, formulations_agree
+        self._entries = [*entries, *([candidate] if candidate else [])]
+        self._judged = candidate.result if candidate else None
+        self.certificate: Certificate | None = self._judged.certificate if self._judged else None
+        """The candidate's."""
+        self.table = pd.DataFrame([self._row(entry) for entry in self._entries])
+        self.differences = self._differences()
+        """Where the candidate is farthest from the exact answer, largest first."""
+
+    @property
+    def passed(self) -> bool:
+        if self.certificate is not None:
+            return self.certificate.passed
+        return any(entry.result is not None and entry.result.certified for entry in self._entries)
+
+    @property
+    def verdict(self) -> str:
+        if self.certificate is not None:
+            return f"The candidate: {self.certificate.verdict}"
+        fitting = self.table.loc[self.table["verdict"] != "does not fit", "verdict"]
+        certified = fitting.str.startswith("certified").sum()
+        return f"{certified} of the {len(fitting)} ways that fit this case gave a certified answer."
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        formats: Any = {
+            "objective": "{:.12g}".format,
+            "seconds": "{:.2f}".format,
+            **dict.fromkeys(("objective_excess", "distance", "residual"), "{:.1e}".format),
+        }
+        shown = self.table.drop(columns="detail").fillna({"formulation": "", "check": ""})
+        lines = [
+            shown.dropna(axis="columns", how="all").to_string(
+                index=False, formatters=formats, na_rep=""
+            )
+        ]
+        for entry, detail in zip(self._entries, self.table["detail"], strict=True):
+            if detail and entry.method != "candidate":
+                lines.append(f"{entry.name}: {detail}")
+        lines.append(self.verdict)
+        if not self.passed and len(self.differences):
+            lines += [
+                "Farthest from the exact answer:",
+                self.differences.head(_PLACES_SHOWN).to_string(index=False),
+            ]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        from wardrop.output.report import fragment
+
+        return fragment(self.passed, self.verdict, self.table.drop(columns="detail"))
+
+    def plot(self) -> Any:
+        """The convergence of each method, as a Matplotlib figure."""
+        return draw_all([self._chart()])
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+        """Write verification.csv, summary.json and report.html, as `Result.save` does."""
+        summary = summary_header(self._problem.name, self._case, self.passed, self.verdict)
+        summary["command"] = "verify"
+        tables = {"verification": self.table}
+        if self.certificate is not None:
+            summary["residuals"] = self.certificate.residuals
+            tables["differences"] = self.differences
+        pages = {}
+        if report:
+            from wardrop.output.report import render
+
+            description = f"{self._problem.description} Answers beside the exact one."
+            checks = self.certificate.checks if self.certificate is not None else ()
+            pages["report.html"] = render(description, summary, checks, [self._chart()], tables)
+        return write_output(Path(folder), summary, tables, pages)
+
+    def _exact_for(self, result: Result) -> Result | None:
+        """The first certified exact answer to the same model."""
+        for entry in self._entries:
+            exact = entry.result
+            if entry.method != "exact" or exact is None or not exact.certified:
+                continue
+            if self._formulations_agree or exact._record.family == result._record.family:
+                return exact
+        return None
+
+    def _row(self, entry: Entry) -> dict[str, Any]:
+        row: dict[str, Any] = {
+            "method": entry.method,
+            "formulation": entry.formulation,
+            **dict.fromkeys(("objective", "objective_excess", "distance"), math.nan),
+            "check": None,
+            "residual": math.nan,
+            "seconds": math.nan if entry.seconds is None else entry.seconds,
+            "verdict": entry.failure,
+            "detail": entry.detail,
+        }
+        if (result := entry.result) is None:
+            return row
+        worst, exact = max(result.certificate.checks, key=_severity), self._exact_for(result)
+        row.update(check=worst.name, residual=worst.residual)
+        if result.certified:
+            row["verdict"] = f"certified {result.certificate.claim}"
+        else:
+            row.update(verdict="not certified", detail=result.verdict)
+        if result.objective is not None:
+            row["objective"] = result.objective
+            if exact is not None and exact.objective is not None:
+                excess = result.objective - exact.objective
+                row["objective_excess"] = excess / (abs(exact.objective) or 1.0)
+        if len(both := _side_by_side(result, exact)):
+            row["distance"] = largest(both["difference"].to_numpy()) / (
+                both["exact"].abs().max() or 1.0
+            )
+        return row
+
+    def _differences(self) -> pd.DataFrame:
+        both = _side_by_side(self._judged, self._judged and self._exact_for(self._judged))
+        return both.sort_values("difference", key=abs, ascending=False, ignore_index=True)
+
+    def _chart(self) -> Chart:
+        histories = {
+            entry.name: entry.result.tables["history"]
+            for entry in self._entries
+            if entry.result is not None and "history" in entry.result.tables
+        }
+        timed = {name: h for name, h in histories.items() if {"seconds", "gap"} <= set(h.columns)}
+        caption = "Each method's own residual against time. The first solve also pays for loading."
+        return Chart("Convergence", caption, partial(_draw_convergence, timed), height=4.2)
+
+
+def _severity(check: Check) -> tuple[bool, float]:
+    share = abs(check.residual) / check.tolerance if check.tolerance else abs(check.residual)
+    return not check.passed, math.inf if math.isnan(share) else share
+
+
+def _side_by_side(result: Result | None, exact: Result | None) -> pd.DataFrame:
+    """Empty where there is nothing to compare."""
+    ours, theirs = pd.Series(dtype=float), pd.Series(dtype=float)
+    if result is not None and exact is not None:
+        ours, theirs = pd.Series(result._record.unique), pd.Series(exact._record.unique)
+    if not ours.index.equals(theirs.index):
+        ours, theirs = ours.align(theirs, fill_value=0.0)
+    columns = {"candidate": ours, "exact": theirs, "difference": ours - theirs}
+    return pd.DataFrame(columns).rename_axis("place").reset_index()
+
+
+def _draw_convergence(histories: dict[str, pd.DataFrame], figure: Any) -> None:
+    axes = figure.subplots()
+    axes.set(xlabel="seconds", ylabel="residual")
+    for name, history in histories.items():
+        gap = np.maximum(history["gap"].abs(), 1e-16)
+        axes.loglog(history["seconds"], gap, marker="o" if len(gap) <= 30 else "", ms=3, label=name)
+    if histories:
+        figure.legend(loc="outside right upper")
