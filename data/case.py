@@ -2,14 +2,15 @@
 
 import sys
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
+from itertools import islice
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
-from wardrop.data.cleaning import clean_table, overlooked_columns
-from wardrop.data.errors import InputError, listing, refuse, suggestion
+from wardrop.data.cleaning import are_times_of_day, overlooked_columns, salvage_table
+from wardrop.data.errors import InputError, collecting, listing, most_listed, refuse, suggestion
 from wardrop.data.schema import SETTINGS, TABLES
 from wardrop.data.source import Source
 
@@ -43,22 +44,30 @@ class Case:
     name: str = "case"
     _sources: dict[str, Source] = field(default_factory=dict)
     _warnings: tuple[str, ...] = ()
+    _faults: InitVar[list[str] | None] = None
+    """If given, it collects the faults in place of an error, and the case keeps what is sound."""
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _faults: list[str] | None) -> None:
         faults, warnings = _bad_settings(self), list(self._warnings)
+        if _faults is None:
+            required(self, "links", "Every case")
         for name, frame in tables_of(self).items():
             table, source = TABLES[name], source_of(self, name)
-            try:
-                setattr(self, name, clean_table(frame, table, source))
+            setattr(self, name, None)
+            with collecting(faults):
+                setattr(self, name, salvage_table(frame, table, source, faults))
                 warnings += overlooked_columns(frame, table, source)
-            except InputError as error:
-                faults.append(str(error))
-        refuse(faults)
-        if required(self, "links", "Every case").empty:
-            raise InputError(f"{source_of(self, 'links').name} has no rows. Add the links.")
-        refuse(_links_without_capacity(self) + _unknown_ids(self) + _mixed_intervals(self))
-        warnings += _free_links_without_capacity(self) + _nodes_without_links(self)
+                if name == "links" and frame.empty:
+                    faults.append(f"{source.name} has no rows. Add the links.")
+        faults += _mixed_intervals(self)
+        if has_network(self):
+            faults += _links_without_capacity(self) + _drop_unknown_ids(self)
+            warnings += _free_links_without_capacity(self) + _nodes_without_links(self)
         self._warnings = tuple(dict.fromkeys(warnings))
+        if _faults is None:
+            refuse(faults)
+        else:
+            _faults += faults
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(frame)} rows" for name, frame in tables_of(self).items())
@@ -67,6 +76,11 @@ class Case:
 
 def tables_of(case: Case) -> dict[str, pd.DataFrame]:
     return {name: getattr(case, name) for name in TABLES if getattr(case, name) is not None}
+
+
+def has_network(case: Case) -> bool:
+    """False only while faults are being collected."""
+    return len(tables_of(case).get("links", ())) > 0
 
 
 def source_of(case: Case, table: str) -> Source:
@@ -99,6 +113,7 @@ def _bad_settings(case: Case) -> list[str]:
         if not (is_number and 0 <= value <= sys.float_info.max) or (is_interval and value == 0):
             allowed = "above 0" if is_interval else "of 0 or more"
             faults.append(f"{prefix}{name} is {value!r}. Make it a number {allowed}.")
+            setattr(case, name, None if is_interval else 0.0)
     return faults
 
 
@@ -140,19 +155,24 @@ def _nodes_without_links(case: Case) -> list[str]:
 
 def _mixed_intervals(case: Case) -> list[str]:
     by_kind = {
-        pd.api.types.is_integer_dtype(frame["interval"]): source_of(case, name).name
+        _kind_of(frame["interval"]): source_of(case, name).name
         for name, frame in tables_of(case).items()
         if "interval" in TABLES[name].key and "interval" in frame and len(frame)
     }
     if len(by_kind) < 2:
         return []
-    return [
-        f"The intervals are whole numbers in {by_kind[True]} and timestamps in {by_kind[False]}. "
-        "Use one kind in every table."
-    ]
+    kinds = " and ".join(f"{kind} in {by_kind[kind]}" for kind in sorted(by_kind, reverse=True))
+    return [f"The intervals are {kinds}. Use one kind in every table."]
 
 
-def _unknown_ids(case: Case) -> list[str]:
+def _kind_of(intervals: pd.Series) -> str:
+    if pd.api.types.is_integer_dtype(intervals):
+        return "whole numbers"
+    return "times of day" if are_times_of_day(intervals) else "timestamps"
+
+
+def _drop_unknown_ids(case: Case) -> list[str]:
+    """The faults of the rows that name no link or node. Later checks are spared those rows."""
     nodes = {*case.links["from_node"], *case.links["to_node"]}
     if case.nodes is not None:
         nodes.update(case.nodes["node_id"])
@@ -160,12 +180,27 @@ def _unknown_ids(case: Case) -> list[str]:
     faults: list[str] = []
     for name, frame in tables_of(case).items():
         for column in (column.name for column in TABLES[name].columns if column.name in known):
-            strangers = frame.loc[~frame[column].isin(known[column]), column]
-            kind = "link" if column == "link_id" else "node"
-            for label, rows in strangers.groupby(strangers, sort=False).groups.items():
-                hint = "" if faults else suggestion(str(label), known[column])
-                faults.append(
-                    f"{where(case, name, rows)}: {column} {label!r} is not a {kind} of "
-                    f"{source_of(case, 'links').name}. Correct it, or add the {kind}.{hint}"
-                )
+            if len(strangers := frame.loc[~frame[column].isin(known[column]), column]):
+                faults += _unknown_ids(case, name, strangers, known[column])
+                setattr(case, name, getattr(case, name).drop(strangers.index, errors="ignore"))
+    return faults
+
+
+def _unknown_ids(case: Case, table: str, strangers: pd.Series, known: set[str]) -> list[str]:
+    source, column = source_of(case, table), strangers.name
+    kind = "link" if column == "link_id" else "node"
+    groups = strangers.drop(list(source.damaged), errors="ignore").groupby(strangers, sort=False)
+    faults: list[str] = []
+    for label, rows in islice(groups, most_listed() - 1):
+        place, hint = source.at(rows.index), "" if faults else suggestion(str(label), known)
+        if str(label).lower() in ("total", "totals", "sum"):
+            hint = " Delete a row or column of totals."
+        if source.headings == column:
+            place = f"{source.name}, in the header, which is read as one column for each {column}"
+        faults.append(
+            f"{place}: {column} {label!r} is not a {kind} of {source_of(case, 'links').name}. "
+            f"Correct it, or add the {kind}.{hint}"
+        )
+    if rest := groups.ngroups - len(faults):
+        faults.append(f"{source.name}: the same goes for {rest} more.")
     return faults

@@ -1,9 +1,12 @@
 """The errors that Wardrop raises on purpose, and the wording that they share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 MOST_LISTED = 8
+_most_listed = ContextVar("most_listed", default=MOST_LISTED)
 
 
 class InputError(ValueError):
@@ -17,16 +20,39 @@ class SolveError(RuntimeError):
 def refuse(faults: list[str]) -> None:
     """Raise one error for all the faults, if there are any."""
     if faults:
-        rest = len(faults) - MOST_LISTED
+        rest = len(faults) - most_listed()
         more = [f"... and {rest} more faults."] if rest > 0 else []
-        raise InputError("\n".join(faults[:MOST_LISTED] + more))
+        raise InputError("\n".join(faults[: most_listed()] + more))
+
+
+@contextmanager
+def collecting(faults: list[str]) -> Iterator[None]:
+    """Note a refusal among the faults, and go on after the block."""
+    try:
+        yield
+    except InputError as error:
+        faults += str(error).split("\n")
+
+
+def most_listed() -> int:
+    return _most_listed.get()
+
+
+@contextmanager
+def listing_up_to(most: int) -> Iterator[None]:
+    """Within the block, messages name that many rows or ids before they say 'and 5 more'."""
+    token = _most_listed.set(most)
+    try:
+        yield
+    finally:
+        _most_listed.reset(token)
 
 
 def listing(items: Iterable[object]) -> str:
     """The first few items, and how many more there are."""
-    texts = [str(item) for item in items]
-    rest = len(texts) - MOST_LISTED
-    return ", ".join(texts[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    every = list(items)
+    rest = len(every) - most_listed()
+    return ", ".join(map(str, every[: most_listed()])) + (f" and {rest} more" if rest > 0 else "")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -11,8 +11,10 @@ class Source:
     name: str
     lines: Sequence[int] | None = None
     """The line of the file that each row was read from. Without it, rows go by index label."""
-    may_group_digits: bool = False
-    """The file may come from a locale in which 1.800 means 1800."""
+    headings: str = ""
+    """The column whose values head the columns of a file that is laid out as a grid."""
+    damaged: tuple[int, ...] = ()
+    """Rows already reported as a whole, whose cells draw no further complaint."""
 
     def at(self, rows: Iterable[Hashable]) -> str:
         """Such as 'links.csv, rows 4, 9, 20-31'."""

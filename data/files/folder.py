@@ -8,49 +8,68 @@ from typing import Any
 import numpy as np
 
 from wardrop.data.case import Case, tables_of
-from wardrop.data.errors import InputError, listing, suggestion
-from wardrop.data.files import tntp
-from wardrop.data.files.text import read_table, read_text
+from wardrop.data.errors import InputError, collecting, listing, refuse, suggestion
+from wardrop.data.files import gmns, omx, tntp
+from wardrop.data.files.contents import Contents
+from wardrop.data.files.tables import TABLE_ENDINGS, read_table, write_table
+from wardrop.data.files.text import read_text
 from wardrop.data.schema import SETTINGS, TABLES
 from wardrop.data.source import Source
 
-_DATA_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".omx", ".tntp", ".toml")
-_RESULT_ENDINGS = ("_flow.tntp", "_flows.csv")
+_DATA_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".ods", ".omx", ".tntp", ".toml")
+_RESULT_ENDINGS = ("_flow.tntp", "_flows.tntp", "_flows.csv", "_flows.omx")
+_CHOICES = ("encoding", "omx_matrix", "omx_lookup")
+_GMNS_DETAIL = ("zone", "geometry", "lane", "location", "use_definition", "use_group")
+"""Tables of GMNS that could not change a link's cost or a route."""
+
+Files = dict[str, Path]
 
 
 def read_case(folder: str | os.PathLike[str]) -> Case:
-    """Read and check a folder of CSV files, of TNTP files, or of both."""
-    folder = Path(folder)
-    files = _files_in(folder)
-    contents = tntp.Contents()
-    if network := _only(files, "_net.tntp"):
-        tntp.read_network(network, _only(files, "_node.tntp"), contents)
-    if trips := _only(files, "_trips.tntp"):
-        tntp.read_trips(trips, contents)
-    for name in TABLES:
-        if path := files.pop(f"{name}.csv", None):
-            if name in contents.tables:
-                raise InputError(
-                    f"{path} and a TNTP file both give the {name}. Move one away; write_case "
-                    "turns a TNTP case into CSV files that can be edited."
-                )
-            contents.tables[name], contents.sources[name] = read_table(path)
-    if "links" not in contents.tables:
-        raise InputError(
-            f"{folder} holds no network. Add links.csv or a *_net.tntp file; "
-            "'wardrop example ladder DIR' writes a case to start from."
-        )
+    """Read and check a folder of CSV or xlsx tables, or of TNTP, GMNS or OMX files."""
+    case, faults = salvage_case(folder)
+    refuse(faults)
+    return case
+
+
+def salvage_case(folder: str | os.PathLike[str]) -> tuple[Case, list[str]]:
+    """Every fault of the folder's files, and a case of what is sound, for further checks only."""
+    folder, contents = Path(folder), Contents()
+    files, faults = _files_in(folder), contents.faults
     if path := files.pop("case.toml", None):
-        contents.settings |= _read_settings(path, contents.warnings)
-        contents.sources["settings"] = Source(str(path))
-    contents.warnings += _unread(files, contents)
-    parts: dict[str, Any] = {**contents.tables, **contents.settings}
-    return Case(
+        with collecting(faults):
+            _read_settings(path, contents)
+    earlier_faults = len(faults)
+    with collecting(faults):
+        _read_tntp_network(files, contents)
+    with collecting(faults):
+        _read_gmns(files, contents)
+    with collecting(faults):
+        if path := _only(files, "_trips.tntp"):
+            tntp.read_trips(path, contents)
+    with collecting(faults):
+        _read_omx(files, contents)
+    for name, layout in TABLES.items():
+        for path in _named(files, name):
+            with collecting(faults):
+                contents.add(name, *read_table(path, layout, contents))
+        if name == "links" and name not in contents.tables and len(faults) == earlier_faults:
+            faults.append(
+                f"{folder} holds no network. Add links.csv, a *_net.tntp file or the link.csv of "
+                "GMNS; 'wardrop example ladder DIR' writes a case to start from."
+            )
+    parts: dict[str, Any] = {"links": None, **contents.tables, **contents.settings}
+    unread = _unread(files, contents)
+    if "links" not in contents.tables:
+        faults += [warning for warning in unread if "'links.csv'" in warning]
+    case = Case(
         **parts,
         name=folder.resolve().name,
         _sources=contents.sources,
-        _warnings=tuple(contents.warnings),
+        _warnings=(*contents.warnings, *unread),
+        _faults=faults,
     )
+    return case, faults
 
 
 def write_case(case: Case, folder: str | os.PathLike[str]) -> None:
@@ -67,7 +86,7 @@ def write_case(case: Case, folder: str | os.PathLike[str]) -> None:
             )
         folder.mkdir(parents=True, exist_ok=True)
         for name, frame in tables_of(case).items():
-            frame.to_csv(folder / f"{name}.csv", index=False)
+            write_table(frame, folder / f"{name}.csv")
         if settings:
             (folder / "case.toml").write_text("".join(settings), encoding="utf-8")
     except OSError as error:
@@ -88,22 +107,58 @@ def _files_in(folder: Path) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in paths:
         name = path.name.lower()
-        if name in files and name.removesuffix(".csv") in TABLES:
+        if name in files and Path(name).stem in TABLES:
             raise InputError(f"{files[name]} and {path} name the same table. Move one away.")
         if not name.startswith((".", "~$")):
             files[name] = path
     return files
 
 
-def _only(files: dict[str, Path], ending: str) -> Path | None:
-    """Take the one file with that ending out of the files, if there is one."""
-    found = [files.pop(name) for name in list(files) if name.endswith(ending)]
+def _only(files: Files, *endings: str) -> Path | None:
+    """Take the one file with such an ending out of the files, if there is one."""
+    found = [files.pop(name) for name in list(files) if name.endswith(endings)]
     if len(found) > 1:
-        raise InputError(f"A case has one *{ending} file, not {listing(found)}. Keep one.")
+        raise InputError(f"A case has one *{endings[0]} file, not {listing(found)}. Keep one.")
     return found[0] if found else None
 
 
-def _unread(files: dict[str, Path], contents: tntp.Contents) -> list[str]:
+def _named(files: Files, stem: str) -> list[Path]:
+    """Take the tables of that name out of the files."""
+    return [files.pop(stem + ending) for ending in TABLE_ENDINGS if stem + ending in files]
+
+
+def _read_tntp_network(files: Files, into: Contents) -> None:
+    if network := _only(files, "_net.tntp"):
+        tntp.read_network(network, _only(files, "_node.tntp"), into)
+
+
+def _read_gmns(files: Files, into: Contents) -> None:
+    def take(stem: str) -> Path | None:
+        # A second file of the name is left to be reported as not read.
+        name = next((stem + end for end in TABLE_ENDINGS if stem + end in files), "")
+        return files.pop(name, None)
+
+    has_links = "links" in into.tables or any(f"links{end}" in files for end in TABLE_ENDINGS)
+    if has_links or not (link := take("link")):
+        return
+    for stem in _GMNS_DETAIL:
+        take(stem)
+    with collecting(into.faults):
+        gmns.read_network(link, take("node"), take("config"), into)
+    if path := take("demand"):
+        if zonal := gmns.read_demand(path, into):
+            into.add("trips", gmns.between_nodes(*zonal, into), zonal[1])
+        else:
+            files[path.name.lower()] = path
+
+
+def _read_omx(files: Files, into: Contents) -> None:
+    if path := _only(files, "trips.omx", "demand.omx"):
+        trips, source = omx.read_trips(path, into)
+        into.add("trips", gmns.between_nodes(trips, source, into), source)
+
+
+def _unread(files: Files, contents: Contents) -> list[str]:
     """Warnings about the files left over that look like input."""
     absent = [f"{table}.csv" for table in TABLES if table not in contents.tables]
     warnings = []
@@ -113,21 +168,42 @@ def _unread(files: dict[str, Path], contents: tntp.Contents) -> list[str]:
             continue
         if name.endswith(_DATA_ENDINGS) or stem in (*TABLES, "case"):
             hint = suggestion(f"{stem}.csv", absent) or suggestion(name, ["case.toml"])
+            if name.endswith(".omx"):
+                hint = " If it holds the trips, name it trips.omx."
             warnings.append(f"{path} was not read: no file of a case has that name.{hint}")
     return warnings
 
 
-def _read_settings(path: Path, warnings: list[str]) -> dict[str, object]:
+def _read_settings(path: Path, into: Contents) -> None:
     try:
-        settings = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        settings = tomllib.loads(read_text(path, into))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}. Write lines such as interval_minutes = 5.") from None
+    into.sources["settings"] = Source(str(path))
     known = (*SETTINGS, "schedule")
-    for name in (name for name in settings if name not in known):
-        if hint := suggestion(name.lower(), known):
-            raise InputError(f"{path}: {name!r} is not a setting.{hint}")
-        warnings.append(
-            f"{path}: {name!r} is not used. The settings are {listing(SETTINGS)}, "
-            "written above any [section]."
-        )
-    return {name: settings[name] for name in known if name in settings}
+    for name, setting in settings.items():
+        if name in known:
+            into.settings[name] = setting
+        elif name in _CHOICES:
+            if isinstance(setting, str) and (name != "encoding" or _is_encoding(setting)):
+                into.choices[name] = setting
+            else:
+                kind = 'a code page, such as "cp1252"' if name == "encoding" else "a name in quotes"
+                into.faults.append(f"{path}: {name} is {setting!r}. Write {kind}.")
+        elif hint := suggestion(name.lower(), (*known, *_CHOICES)):
+            into.faults.append(f"{path}: {name!r} is not a setting.{hint}")
+        else:
+            into.warnings.append(
+                f"{path}: {name!r} is not used. The settings are {listing(SETTINGS + _CHOICES)}, "
+                "written above any [section]."
+            )
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        return False
+    return True

@@ -1,83 +1,104 @@
-"""Text files and delimited tables, read as plain strings with their line numbers."""
+"""Files as text, whichever encoding they were saved in."""
 
 import codecs
-import csv
-import io
 import re
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from wardrop.data.errors import InputError
-from wardrop.data.source import Source
+from wardrop.data.files.contents import Contents
+from wardrop.data.files.limits import MOST_CELLS, check_size, refuse_above
+
+# UTF-32 comes first, as its mark starts with that of UTF-16.
+_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8-sig",
+}
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
+_WESTERN = re.compile(r"[À-ÿŒœŠšŽžŸ€£¥§©®°±²³µ·ªº«»½¼¿¡„“”…—\xa0\xb4\u2013\u2018\u2019]{1,3}")
+_JAPANESE = re.compile(r"[\u2010-\u266f\u3000-\u30ff\u4e00-\u9fff\uff01-\uff9f]+")
+_SAMPLE = 1_000_000
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, into: Contents | None = None) -> str:
+    """A file that is not Unicode is read in the chosen code page, or in a guess with a warning."""
+    into = into or Contents()
+    check_size(path)
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV or xlsx.")
+    ends = max(raw.count(b"\n"), raw.count(b"\r"))
+    refuse_above(MOST_CELLS, ends + max(map(raw.count, b",;\t|")), "cells", path)
+    encoding = _marked_encoding(raw)
     try:
-        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+        text: str | None = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-    else:
+        text = None if encoding else _in_code_page(raw, f"{path}, row {line}", into)
+    if text is not None:
         if "\0" not in text:
-            return text
+            # DOS programs end a file with Ctrl-Z.
+            return text.lstrip("\ufeff").removesuffix("\x1a")
         line = text.count("\n", 0, text.index("\0")) + 1
-    raise InputError(f"{path}, row {line}: not UTF-8 text. Save the file as UTF-8.")
-
-
-def read_table(path: Path) -> tuple[pd.DataFrame, Source]:
-    """Every cell as text, so that ids such as 007 and NA stay what they are."""
-    text = read_text(path)
-    first_line = re.search(r"\S[^\r\n]*", text)
-    delimiter = max(",;\t", key=(first_line[0] if first_line else "").count)
-    cells, widths, lines = _split(text, delimiter, path)
-    if not lines:
-        raise InputError(f"{path} is empty. Give it a header row, or delete it.")
-    header = cells[: widths[0]]
-    while not header[-1].strip():
-        header.pop()
-    width, sizes = len(header), np.array(widths[1:], dtype=int)
-    source = Source(str(path), lines[1:], may_group_digits=delimiter == ";")
-    flat = np.array(cells[widths[0] :], dtype=object)
-    row_of = np.repeat(np.arange(len(sizes)), sizes)
-    spare = np.arange(len(flat)) - (np.cumsum(sizes) - sizes)[row_of] >= width
-
-    # Empty cells may trail every row alike. On some rows only, they betray a cell split in two.
-    ragged = (sizes < width) | ((sizes > widths[0]) & (len(set(widths[1:])) > 1))
-    ragged[row_of[spare][np.array([bool(cell.strip()) for cell in flat[spare]], dtype=bool)]] = True
-    if ragged.any():
-        raise InputError(
-            f"{source.at(np.flatnonzero(ragged).tolist())}: the number of cells is "
-            f"{sizes[ragged][0]}, but {width} in the header (row {lines[0]}). Start the file with "
-            "the header and give every row as many cells; put quotation marks round a value that "
-            f"contains {delimiter!r}."
-        )
-    return pd.DataFrame(flat[~spare].reshape(-1, width), columns=header, dtype=object), source
-
-
-def _split(text: str, delimiter: str, path: Path) -> tuple[list[str], list[int], list[int]]:
-    """All the cells of the rows that are not blank, and each such row's width and line.
-
-    One flat list, because a list for each row keeps the garbage collector busy for seconds.
-    """
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
+    raise InputError(
+        f"{path}, row {line}: not UTF-8 text. Save the file as UTF-8, or name its code page in "
+        'case.toml, as in encoding = "cp1251".'
     )
-    cells, widths, lines, line = [], [], [], 1
-    try:
-        for row in reader:
-            if "".join(row).strip():
-                cells += row
-                widths.append(len(row))
-                lines.append(line)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, row {line}: not valid CSV ({error}). Check the quotation marks."
-        ) from None
-    return cells, widths, lines
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for marks, encoding in _MARKS.items():
+        if raw.startswith(marks):
+            return encoding
+    # A header is mostly ASCII, which in UTF-16 has a zero in every other byte.
+    for zeros, encoding in ((raw[1:16:2], "utf-16-le"), (raw[:16:2], "utf-16-be")):
+        if zeros.count(0) > 5:
+            return encoding
+    return None
+
+
+def _in_code_page(raw: bytes, place: str, into: Contents) -> str | None:
+    if "encoding" in into.choices:
+        return _decoded(raw, into.choices["encoding"])
+    # Text that is UTF-8 in part has been pasted together, and no code page reads all of it.
+    if re.search(rb"(?<![\x80-\xff])\xc3[\x80-\xbf][ -~]", raw):
+        return None
+    western, japanese = _decoded(raw, "cp1252"), _decoded(raw, "cp932")
+    if western and not all(map(_WESTERN.fullmatch, _BEYOND_ASCII.findall(western))):
+        western = None
+    if japanese and _looks_japanese(japanese, has_rival=western is not None):
+        text, name = japanese, "Japanese (cp932)"
+    elif western:
+        text, name = western, "Western European (cp1252)"
+    else:
+        return None
+    start = next(_BEYOND_ASCII.finditer(text)).start()
+    into.warnings.append(
+        f"{place}: not UTF-8, so it is read as {name}, which gives "
+        f"{text[max(start - 8, 0) : start + 12]!r}. If that is wrong, save the file as UTF-8, or "
+        'name its code page in case.toml, as in encoding = "cp1250".'
+    )
+    return text
+
+
+def _decoded(raw: bytes, encoding: str) -> str | None:
+    with suppress(UnicodeError):
+        return raw.decode(encoding)
+    return None
+
+
+def _looks_japanese(text: str, *, has_rival: bool) -> bool:
+    """Other code pages come out as rare kanji, half-width kana, or kanji inside Latin words."""
+    start = next(_BEYOND_ASCII.finditer(text)).start()
+    sample = text[max(start - 1, 0) : start + _SAMPLE]
+    common = every = 0
+    for run in _BEYOND_ASCII.finditer(sample):
+        every += len(run[0])
+        beside = sample[max(run.start() - 1, 0) : run.start()] + sample[run.end() : run.end() + 1]
+        if _JAPANESE.fullmatch(run[0]) and not (has_rival and re.search("[A-Za-z]", beside)):
+            common += sum(letter.encode("cp932")[0] <= 0x98 for letter in run[0])
+    return common > every / 2

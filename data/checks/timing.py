@@ -1,0 +1,121 @@
+"""Checks on time: spans, gaps, and travel times that would let vehicles overtake."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Floats
+from wardrop.data.case import Case, source_of, where
+from wardrop.data.checks.flaw import Flaw
+from wardrop.data.cleaning import instants
+from wardrop.data.errors import listing
+
+_SERIES = ("inflows", "counts", "exits", "speeds", "travel_times")
+_ROUNDING = 1e-6
+
+
+def series_of(case: Case) -> dict[str, pd.DataFrame]:
+    """The tables that have rows by interval."""
+    tables = {name: getattr(case, name) for name in _SERIES}
+    return {n: t for n, t in tables.items() if t is not None and "interval" in t and len(t)}
+
+
+def interval_minutes(case: Case) -> float | None:
+    """As stated, or else the least time between the timestamps of the first table of intervals."""
+    first = next(iter(series_of(case).values()), None)
+    if case.interval_minutes or first is None or _is_numbered(first):
+        return case.interval_minutes
+    steps = np.diff(np.unique(_minutes(first)))
+    return float(steps.min()) if len(steps) else None
+
+
+def starts(frame: pd.DataFrame, minutes: float | None) -> Floats:
+    """When each row's interval starts, counted in intervals from a fixed zero."""
+    if _is_numbered(frame):
+        return frame["interval"].to_numpy(dtype=float)
+    return np.round(_minutes(frame) / (minutes or 1.0), 6)
+
+
+def empty_spans(case: Case) -> Iterator[Flaw]:
+    for name, quantity in (("demand", "trips"), ("departure_profile", "share")):
+        table = getattr(case, name)
+        if table is None:
+            continue
+        if len(rows := table.index[(table["end"] <= table["start"]) & (table[quantity] != 0)]):
+            message = (
+                f"{where(case, name, rows)}: end is not after start. Trips set out evenly between "
+                "the two, in minutes, so give even a sudden burst a short span."
+            )
+            yield Flaw(message, (name,), is_fault=True)
+
+
+def unknown_interval_length(case: Case) -> Iterator[Flaw]:
+    if "inflows" in series_of(case) and interval_minutes(case) is None:
+        message = (
+            f"{source_of(case, 'inflows').name}: the length of an interval is not known. Write a "
+            "line such as interval_minutes = 5 in case.toml."
+        )
+        yield Flaw(message, ("inflows",))
+
+
+def uneven_intervals(case: Case) -> Iterator[Flaw]:
+    minutes = interval_minutes(case)
+    for name, frame in series_of(case).items():
+        moments, first = np.unique(starts(frame, minutes), return_index=True)
+        steps, labels = np.diff(moments), frame["interval"].iloc[first]
+        if minutes and (steps < 1 - 10 * _ROUNDING).any():
+            message = (
+                f"{where(case, name, labels.index[np.argmin(steps) :][:2])}: these intervals start "
+                f"{steps.min() * minutes:.4g} minutes apart, but an interval lasts {minutes:g}. "
+                "Correct the timestamps, or interval_minutes in case.toml."
+            )
+            yield Flaw(message, (name,), is_fault=name == "inflows")
+        elif len(after := labels.iloc[1:][steps > 1 + 10 * _ROUNDING]):
+            message = (
+                f"{where(case, name, after.index)}: time has a gap before interval "
+                f"{listing(after)}. Add the missing intervals if they were measured; numbered "
+                "intervals go up by 1."
+            )
+            yield Flaw(message, (name,))
+
+
+def overtaking(case: Case) -> Iterator[Flaw]:
+    """A travel time that falls by more than an interval lets a later vehicle leave first."""
+    minutes, series = interval_minutes(case), series_of(case)
+    if minutes is None:
+        return
+    for name in (name for name in ("travel_times", "speeds") if name in series):
+        frame = series[name]
+        if name == "speeds":
+            length = frame["link_id"].map(link_column(case, "length"))
+            time = 60 * length / frame["speed"].clip(lower=1.0)
+        else:
+            time = frame["travel_time"]
+        known = (
+            frame[["link_id"]].assign(start=starts(frame, minutes) * minutes, time=time).dropna()
+        )
+        known = known.sort_values("start", kind="stable")
+        change = known.groupby("link_id")[["start", "time"]].diff()
+        if len(falls := known[change["start"] + change["time"] < -_ROUNDING].sort_index()):
+            message = (
+                f"{where(case, name, falls.index)}: the travel time on link "
+                f"{listing(falls['link_id'].unique())} falls faster than the clock runs, by up to "
+                f"{-change['time'][falls.index].min():.3g} minutes, which breaks first in, first "
+                "out (FIFO). Check these values and those before them. The estimators use them, "
+                "but keep vehicles in order."
+            )
+            yield Flaw(message, (name,))
+
+
+def link_column(case: Case, name: str) -> pd.Series:
+    """By link id, which may be repeated while faults are being collected."""
+    return case.links.drop_duplicates("link_id").set_index("link_id")[name]
+
+
+def _is_numbered(frame: pd.DataFrame) -> bool:
+    return pd.api.types.is_integer_dtype(frame["interval"])
+
+
+def _minutes(frame: pd.DataFrame) -> Floats:
+    return instants(frame["interval"]).dt.as_unit("ms").astype("int64").to_numpy() / 60_000

@@ -1,0 +1,113 @@
+"""Numbers that seem to be in the wrong unit. A wrong unit affects most rows, so most must agree."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from wardrop.data.case import Case, source_of, where
+from wardrop.data.checks.flaw import Flaw
+from wardrop.data.checks.timing import interval_minutes, link_column, series_of
+
+_ROAD_SPEEDS = (3.0, 250.0)
+_LEAST_REAL_CAPACITY = 100
+"""Textbook networks have capacities such as 1, which only scale the cost."""
+
+
+def free_flow_speeds(case: Case) -> Iterator[Flaw]:
+    # The TNTP format leaves the unit of length open.
+    if source_of(case, "links").name.lower().endswith(".tntp"):
+        return
+    speed = _free_speed(case.links).dropna()
+    if len(speed) and not _ROAD_SPEEDS[0] <= speed.median() <= _ROAD_SPEEDS[1]:
+        odd = speed.index[~speed.between(*_ROAD_SPEEDS)]
+        likely = "metres or feet, or hours" if speed.median() > _ROAD_SPEEDS[1] else "seconds"
+        message = (
+            f"{where(case, 'links', odd)}: length over free_flow_time is typically "
+            f"{speed.median():,.1f} km/h, so the units look wrong: perhaps {likely}. Give length "
+            "in km and free_flow_time in minutes."
+        )
+        yield Flaw(message, ())
+
+
+def measured_speeds(case: Case) -> Iterator[Flaw]:
+    if case.speeds is None:
+        return
+    speed, links = case.speeds["speed"], case.speeds["link_id"]
+    free = links.map(_free_speed(case.links.drop_duplicates("link_id").set_index("link_id")))
+    share = (speed / free.where(free.between(*_ROAD_SPEEDS))).dropna()
+    # Queues slow some of the traffic, but a wrong unit slows even the fastest.
+    if len(share) >= 10 and (share.quantile(0.95) < 0.66 or share.median() > 1.55):
+        message = (
+            f"{where(case, 'speeds', share.index)}: speed is typically {share.median():.0%} of the "
+            "free-flow speed, so the units look wrong. Give km/h, not mph or m/s."
+        )
+        yield Flaw(message, ("speeds",))
+    elif len(rows := speed.index[speed > _ROAD_SPEEDS[1]]):
+        message = (
+            f"{where(case, 'speeds', rows)}: speed is above {_ROAD_SPEEDS[1]:g} km/h. Check its "
+            "units, or leave the cell empty if it is a detector's code for no reading."
+        )
+        yield Flaw(message, ("speeds",))
+    needed = speed.notna() & (case.travel_times is None)
+    if len(lacking := links[needed & links.map(link_column(case, "length")).isna()]):
+        message = (
+            f"{where(case, 'links', case.links.index[case.links['link_id'].isin(lacking)])}: no "
+            "length, which is needed to turn speeds into travel times. Fill it in, in km."
+        )
+        yield Flaw(message, ("speeds",), is_fault=True)
+
+
+def measured_times(case: Case) -> Iterator[Flaw]:
+    for name in ("travel_times", "observations"):
+        if (table := getattr(case, name)) is None:
+            continue
+        free = table["link_id"].map(link_column(case, "free_flow_time"))
+        ratio = (table["travel_time"] / free.where(free > 0)).dropna()
+        if len(ratio) and (ratio.quantile(0.1) > 30 or ratio.quantile(0.9) < 0.1):
+            message = (
+                f"{where(case, name, ratio.index)}: travel_time is typically {ratio.median():.3g} "
+                "times free_flow_time, so the units look wrong. Give both in minutes."
+            )
+            yield Flaw(message, (name,))
+
+
+def counts_above_capacity(case: Case) -> Iterator[Flaw]:
+    minutes, series = interval_minutes(case), series_of(case)
+    capacities = {
+        "counts": ("link_id", link_column(case, "capacity")),
+        "inflows": ("origin", case.links.groupby("from_node")["capacity"].sum()),
+        "exits": ("destination", case.links.groupby("to_node")["capacity"].sum()),
+    }
+    for name, (place, capacity) in capacities.items():
+        if name not in series or not minutes:
+            continue
+        room = series[name][place].map(capacity)
+        load = (series[name]["count"] * 60 / minutes / room.where(room > 0)).dropna()
+        if len(load) and load.median() > 1.5:
+            message = (
+                f"{where(case, name, load.index[load > 1.5])}: count is typically "
+                f"{load.median():,.1f} times what capacity lets pass, so the units look wrong. "
+                f"Give count in vehicles per interval of {minutes:g} minutes, not as an hourly "
+                "rate or a running total, and capacity in vehicles per hour."
+            )
+            yield Flaw(message, (name,))
+
+
+def trips_above_capacity(case: Case) -> Iterator[Flaw]:
+    if case.trips is None:
+        return
+    leaving = case.trips["trips"].where(case.trips["origin"] != case.trips["destination"])
+    room = case.links.groupby("from_node")["capacity"].sum()
+    load = leaving.groupby(case.trips["origin"]).sum() / room[room >= _LEAST_REAL_CAPACITY]
+    if len(load := load[load > 0]) and load.median() > 8:
+        message = (
+            f"{source_of(case, 'trips').name}: an origin's trips are typically "
+            f"{load.median():,.0f} times the capacity of the links out of it, so the units look "
+            "wrong. Give both per hour, and capacity for all lanes together."
+        )
+        yield Flaw(message, ("trips",))
+
+
+def _free_speed(links: pd.DataFrame) -> pd.Series:
+    timed = links[(links["length"] > 0) & (links["free_flow_time"] > 0)]
+    return 60 * timed["length"] / timed["free_flow_time"]

@@ -1,0 +1,98 @@
+"""A file's cells from its header down, and how to find that header below a title."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from wardrop.data.cleaning import bare
+from wardrop.data.errors import InputError
+from wardrop.data.files.limits import MOST_COLUMNS, refuse_above
+
+HEADER_WITHIN = 50
+_DELIMITERS = ",;\t|"
+
+
+@dataclass
+class Cells:
+    """One flat list, because a list for each row keeps the garbage collector busy for seconds."""
+
+    flat: list[Any] = field(default_factory=list)
+    widths: list[int] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    delimiter: str = ""
+    """Empty for a workbook."""
+    above: list[tuple[int, list[Any]]] = field(default_factory=list)
+    """The rows above the header, with their lines."""
+
+    def append(self, row: list[Any], line: int) -> None:
+        self.flat += row
+        self.widths.append(len(row))
+        self.lines.append(line)
+
+
+def header_rank(row: Sequence[object], names: Collection[str]) -> tuple[int, int]:
+    """The header is the first row of the highest rank: by known names, then by width."""
+    known = {bare(cell) for cell in row}.intersection(names)
+    # The corner of a matrix may be empty.
+    width = 1 + sum(cell != "" for cell in row[1:]) if any(cell != "" for cell in row) else 0
+    return (len(known) if width > 1 else 0), width
+
+
+def delimited_cells(text: str, names: Collection[str], path: Path) -> Cells:
+    # Text copied from a page of Markdown comes with its code fence.
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*(?=\r|$)", "", text)
+    stream = io.StringIO(text, newline="")
+    top = list(islice(stream, HEADER_WITHIN))
+    if not top:
+        return Cells()
+    widest = max(line.count(delimiter) for line in top for delimiter in _DELIMITERS)
+    refuse_above(MOST_COLUMNS, widest + 1, "columns", path)
+    start, delimiter = _find_header(top, names)
+    above = [(n, _loosely(line, delimiter)) for n, line in enumerate(top[:start], start=1)]
+    stream.seek(sum(map(len, top[:start])))
+    return _split(stream, Cells(delimiter=delimiter, above=above), path)
+
+
+def _find_header(top: list[str], names: Collection[str]) -> tuple[int, str]:
+    ranks = {
+        (start, delimiter): header_rank(_loosely(line, delimiter), names)
+        for start, line in enumerate(top)
+        for delimiter in _DELIMITERS
+        if delimiter in line or (delimiter == "," and line.strip())
+    }
+    if not ranks:
+        return 0, ","
+    if not any(known for known, _ in ranks.values()):
+        # With no name to go by, decimal commas would outnumber the semicolons between them.
+        last = max(start for start, _ in ranks)
+        if used := [delimiter for delimiter in ";\t" if (last, delimiter) in ranks]:
+            ranks = {key: rank for key, rank in ranks.items() if key[1] == used[0]}
+    return max(ranks, key=ranks.__getitem__)
+
+
+def _loosely(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _split(stream: Iterable[str], cells: Cells, path: Path) -> Cells:
+    reader = csv.reader(stream, delimiter=cells.delimiter, skipinitialspace=True, strict=True)
+    line = first = len(cells.above) + 1
+    try:
+        for row in reader:
+            if "".join(row).strip():
+                cells.append(row, line)
+            line = reader.line_num + first
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, row {line}: not valid CSV ({error}). Check the quotation marks."
+        ) from None
+    return cells

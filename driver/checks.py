@@ -1,0 +1,162 @@
+"""The checks of a case that `wardrop check` lists, and that every solve runs first."""
+
+from collections.abc import Collection, Iterator
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Flags
+from wardrop.data.case import Case, has_network, source_of, tables_of, where
+from wardrop.data.checks import timing, units
+from wardrop.data.checks.flaw import Flaw
+from wardrop.data.demand import Demand
+from wardrop.data.errors import collecting, listing
+from wardrop.data.network import Network, positions
+from wardrop.data.probes import probe_routes
+from wardrop.solvers.shortest_paths import connected, shortest_trees
+
+_ORIGINS_AT_ONCE = 200
+_COUNTING_ERROR = 0.05
+_DELAY = 2.0
+"""How many times longer than at free flow a trip may take before vehicles seem to be lost."""
+
+
+def check_case(case: Case, tables: Collection[str] | None = None) -> list[Flaw]:
+    """The faults and warnings, beyond those found in making the Case.
+
+    If tables are named, only they and the network are looked at.
+    """
+    if tables is not None:
+        case = copy(case)
+        for name in tables_of(case).keys() - {"links", "nodes", *tables}:
+            setattr(case, name, None)
+    checks = [timing.empty_spans, timing.unknown_interval_length, timing.uneven_intervals]
+    if has_network(case):
+        checks += [
+            _trips_without_route,
+            _inflows_without_route,
+            _broken_probes,
+            _imbalance,
+            timing.overtaking,
+            units.free_flow_speeds,
+            units.measured_speeds,
+            units.measured_times,
+            units.counts_above_capacity,
+            units.trips_above_capacity,
+        ]
+    # Any finite number is valid input, and a ratio of two may overflow.
+    with np.errstate(all="ignore"):
+        return [flaw for check in checks for flaw in check(case)]
+
+
+def _network(case: Case) -> Network:
+    """Its nodes and links may be repeated while faults are being collected."""
+    case = copy(case)
+    if case.nodes is not None:
+        case.nodes = case.nodes.drop_duplicates("node_id")
+    return Network.of(case)
+
+
+def _trips_without_route(case: Case) -> Iterator[Flaw]:
+    for name in ("trips", "demand"):
+        if (table := getattr(case, name)) is None:
+            continue
+        network = _network(case)
+        listed = Demand.of(table, network)
+        travels = (listed.origin != listed.destination) & (listed.trips > 0)
+        if len(lost := table[travels][~_have_routes(network, listed.select(travels))]):
+            pairs = listing((lost["origin"] + " to " + lost["destination"]).unique())
+            closed = "" if network.through.all() else " and the nodes closed to through traffic"
+            message = (
+                f"{where(case, name, lost.index)}: no route leads from {pairs}, so "
+                f"{lost['trips'].sum():,.10g} trips cannot be assigned. Check the directions of "
+                f"the links{closed}, or remove these trips."
+            )
+            yield Flaw(message, (name,), is_fault=True)
+
+
+def _have_routes(network: Network, demand: Demand) -> Flags:
+    """Two searches from one busy node settle nearly every pair of a real network."""
+    hub = int(np.argmax(np.bincount(network.tail, minlength=network.n_nodes) * network.through))
+    to_hub = replace(network, tail=network.head, head=network.tail).reached_from(hub)
+    from_hub = network.reached_from(hub)
+    to_hub[hub] = from_hub[hub] = True
+    joined = to_hub[demand.origin] & from_hub[demand.destination] & network.through[hub]
+    origins = np.unique(demand.origin[~joined])
+    for first in range(0, len(origins), _ORIGINS_AT_ONCE):
+        pairs = ~joined & np.isin(demand.origin, origins[first : first + _ORIGINS_AT_ONCE])
+        joined[pairs] = connected(network, demand.select(pairs))
+    return joined
+
+
+def _inflows_without_route(case: Case) -> Iterator[Flaw]:
+    if (inflows := case.inflows) is None:
+        return
+    links = case.links[case.links["from_node"] != case.links["to_node"]]
+    if len(lost := inflows[(inflows["count"] > 0) & ~inflows["origin"].isin(links["from_node"])]):
+        message = (
+            f"{where(case, 'inflows', lost.index)}: origin {listing(lost['origin'].unique())} "
+            "leads to no destination, as no link leaves it. Check the directions of the links."
+        )
+        yield Flaw(message, ("inflows",), is_fault=True)
+
+
+def _broken_probes(case: Case) -> Iterator[Flaw]:
+    faults: list[str] = []
+    if case.probes is not None and case.links["link_id"].is_unique:
+        no_pairs = Demand(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+        with collecting(faults):
+            probe_routes(case, _network(case), no_pairs, notes=[])
+    return (Flaw(fault, ("probes",), is_fault=True) for fault in faults)
+
+
+def _imbalance(case: Case) -> Iterator[Flaw]:
+    """Entries against exits, over the intervals in which every one of them was counted."""
+    series, minutes = timing.series_of(case), timing.interval_minutes(case)
+    if "inflows" not in series or "exits" not in series or not minutes:
+        return
+    entered, left = (
+        frame.assign(start=timing.starts(frame, minutes))
+        .pivot_table(index="start", columns=place, values="count", aggfunc="mean")
+        .dropna()
+        for frame, place in ((series["inflows"], "origin"), (series["exits"], "destination"))
+    )
+    both = entered.index.intersection(left.index).sort_values()
+    if both.empty or set(entered.columns) != set(series["inflows"]["origin"]):
+        return
+    going_in, going_out = (counts.loc[both].to_numpy().sum(axis=1) for counts in (entered, left))
+    entries, exits = float(going_in.sum()), float(going_out.sum())
+    trip_minutes, all_counted = _ways_out(case, entered.columns, left.columns)
+    # Those who enter just before counting stops, or leave just after it starts, are counted once.
+    stretch = pd.Series(np.cumsum(np.diff(both, prepend=both[0]) > 1.5))
+    first, last = (
+        np.clip(_DELAY * trip_minutes / minutes - stretch.groupby(stretch).cumcount(way), 0, 1)
+        for way in (True, False)
+    )
+    noise = _COUNTING_ERROR * max(entries, exits) + 3 * max(entries, exits) ** 0.5
+    appear, vanish = exits - entries - going_out @ first, entries - exits - going_in @ last
+    if appear > noise or (all_counted and vanish > noise):
+        message = (
+            f"{source_of(case, 'inflows').name} and {source_of(case, 'exits').name} do not "
+            f"balance: in the {len(both):,} intervals that both count in full, {entries:,.0f} "
+            f"vehicles enter and {exits:,.0f} leave. Look for an entry or exit that is not "
+            "counted, a faulty detector, or counts in different units, unless long queues "
+            "explain it."
+        )
+        yield Flaw(message, ("inflows", "exits"))
+
+
+def _ways_out(case: Case, origins: pd.Index, exits: pd.Index) -> tuple[float, bool]:
+    """The mean free-flow time from entry to exit, and whether vehicles can leave nowhere else."""
+    network = _network(case)
+    start, counted = (positions(network.node_ids, ids.tolist()) for ids in (origins, exits))
+    time = case.links["free_flow_time"].fillna(0).to_numpy()
+    distance = shortest_trees(network, time, Demand(start, start, np.ones(len(start)))).distance
+    reached = np.isfinite(distance)
+    others = np.setdiff1d(np.flatnonzero(reached.any(axis=0)), network.tail)
+    if case.trips is not None:
+        others = positions(network.node_ids, case.trips["destination"])
+    times = distance[:, counted][reached[:, counted]]
+    return float(times.mean()) if len(times) else 0.0, bool(np.isin(others, counted).all())
