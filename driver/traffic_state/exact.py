@@ -1,0 +1,91 @@
+"""The method `exact`: solve the MPCC, add the routes that it lacked, and solve again."""
+
+from dataclasses import replace
+
+from wardrop.customization import Customization
+from wardrop.data.daily import State, Survey
+from wardrop.data.errors import InputError, SolveError
+from wardrop.data.routes import Routes
+from wardrop.run import Run
+from wardrop.solvers.likelihood_curvature import Curvature
+from wardrop.solvers.likelihood_tangent import near_shortest, state_at
+from wardrop.traffic_state.certificate import gain_of
+from wardrop.traffic_state.options import TrafficStateOptions
+from wardrop.traffic_state.search import (
+    TOLERANCE,
+    Estimate,
+    first_state,
+    record,
+    routes_of,
+    solve_penalised,
+    values,
+)
+
+_NEAR = 0.01
+"""Routes within this share of the least cost join the model."""
+_FIRST_PENALTY = 1.0
+_MOST_UNKNOWNS = 20_000
+
+
+def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
+    if (unknowns := len(survey.prior) * len(survey.periods)) > _MOST_UNKNOWNS:
+        raise InputError(
+            f"The MPCC would have {unknowns:,} unknown trips, and the limit is {_MOST_UNKNOWNS:,}. "
+            "Use the method sensitivity."
+        )
+    start, penalty = with_more_routes(survey, first_state(survey, run)), _FIRST_PENALTY
+    estimate = None
+    for _ in range(run.options.max_iterations):
+        size = sum(map(len, start.routes))
+        run.progress(f"Solving with {size:,} routes")
+        try:
+            estimate, reached = _solve_over(survey, start, penalty, run)
+        except SolveError as error:
+            if estimate is None:
+                raise
+            run.stopped = str(error)
+            break
+        curvature = Curvature(survey, estimate.state)
+        gain = gain_of(curvature, estimate.side)[0]
+        record(run, curvature, gain, routes=size)
+        if gain <= TOLERANCE / 100:
+            break
+        start = with_more_routes(survey, estimate.state, start.routes)
+        if sum(map(len, start.routes)) == size:
+            if penalty > _FIRST_PENALTY:
+                run.stopped = "The solver gets no nearer. Try the method sensitivity."
+                break
+            penalty = 10 * reached
+    else:
+        run.stopped = "exact ran out of rounds; max_iterations allows more."
+    assert estimate is not None
+    return estimate
+
+
+def with_more_routes(survey: Survey, state: State, known: tuple[Routes, ...] = ()) -> State:
+    """Routes that nearly tie, and those `known`, are added with no flow."""
+    costs, pools = survey.costs(state.variances[0]).links, []
+    for period, routes in enumerate(state.routes):
+        near = near_shortest(survey, costs.cost(state.link_flow[period]), _NEAR)
+        earlier = [pool.with_flow(0 * pool.flow) for pool in known[period : period + 1]]
+        pools.append(Routes.joined([routes, near, *earlier]).merged())
+    return replace(state, routes=tuple(pools))
+
+
+def _solve_over(
+    survey: Survey, start: State, penalty: float, run: Run[TrafficStateOptions]
+) -> tuple[Estimate, float]:
+    model, customization = run.formulation(survey, start), None
+    if run.customize is not None:
+        customization = Customization(model, run.customize, model.trips)
+        if customization.changed_objective:
+            raise InputError(
+                "The certificate and the intervals rest on the likelihood, so customize may not "
+                "change the objective. Add constraints on trips, or solve problem.build() yourself."
+            )
+    duals, penalty = solve_penalised(model, run, penalty)
+    trips = values(model.trips).reshape(start.trips.shape)
+    # The model's flows are an equilibrium only if it had every route that it needed.
+    state = state_at(survey, trips, values(model.variance), routes_of(model, start), run.check_time)
+    side = None if customization is None else customization.at(trips.ravel(), duals)
+    return Estimate(state, side), penalty

@@ -1,0 +1,101 @@
+"""The problem `traffic-state`."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from wardrop.certificate import Certificate
+from wardrop.data.arrays import Floats
+from wardrop.data.case import Case, where
+from wardrop.data.daily import State, Survey
+from wardrop.data.errors import listing
+from wardrop.models.traffic_state import mpcc
+from wardrop.problem import Method, Problem
+from wardrop.result import Findings, Result
+from wardrop.run import Run
+from wardrop.solvers.likelihood import Fit
+from wardrop.solvers.likelihood_curvature import Curvature
+from wardrop.tables import Tables
+from wardrop.traffic_state import exact, sensitivity
+from wardrop.traffic_state.certificate import judge
+from wardrop.traffic_state.charts import charts_of
+from wardrop.traffic_state.given import read_survey
+from wardrop.traffic_state.options import TRAFFIC_STATE, TrafficStateOptions
+from wardrop.traffic_state.reading import read_estimate
+from wardrop.traffic_state.search import Estimate, first_state
+from wardrop.traffic_state.tables import figures_of, tables_of
+
+_MOST_UNKNOWNS_FOR_EXACT = 600
+
+
+class TrafficState(Problem[TrafficStateOptions, Survey, Estimate, Result]):
+    """The likeliest mean demand, and its equilibrium, behind many days' partial observations."""
+
+    _listing = TRAFFIC_STATE
+    _formulations: ClassVar = {"mpcc": mpcc.build}
+    _methods: ClassVar = {
+        "exact": Method.exact(exact.solve),
+        "sensitivity": Method(sensitivity.solve, solves_models=True),
+    }
+    _formulations_agree = True
+    _default_solver = "ipopt"
+    _result_type = Result
+
+    @classmethod
+    def _sample(cls) -> Case:
+        roads = {"link_id": ["street", "bypass"], "from_node": "home", "to_node": "work"}
+        readings = {"count": [1250.0, None, 1400.0], "travel_time": [None, 12.4, 15.5]}
+        return Case(
+            links=pd.DataFrame({**roads, "free_flow_time": [10.0, 12.0], "capacity": 1000.0}),
+            trips=pd.DataFrame({"origin": ["home"], "destination": ["work"], "trips": [2000.0]}),
+            observations=pd.DataFrame(
+                {"day": [1, 1, 2], "link_id": ["street", "bypass", "street"], **readings}
+            ),
+            name="two roads",
+        )
+
+    def _default_method(self) -> str:
+        trips, seen = self.case.trips, self.case.observations
+        pairs = 0 if trips is None else (trips["trips"] > 0).sum()
+        periods = seen["period"].nunique() if seen is not None and "period" in seen else 1
+        return "exact" if pairs * periods <= _MOST_UNKNOWNS_FOR_EXACT else "sensitivity"
+
+    def _prepare(self, run: Run[TrafficStateOptions]) -> Survey:
+        return read_survey(self.case, run)
+
+    def _build(self, given: Survey, run: Run[TrafficStateOptions]) -> Any:
+        """With the routes that tie, or nearly, in the prior's equilibrium."""
+        return run.formulation(given, exact.with_more_routes(given, first_state(given, run)))
+
+    def _judge(self, given: Survey, answer: Estimate, run: Run[TrafficStateOptions]) -> Certificate:
+        return judge(given, answer)
+
+    def _objective(self, given: Survey, answer: Estimate, run: Run[TrafficStateOptions]) -> float:
+        return Fit(given, answer.state).objective
+
+    def _unique(self, given: Survey, answer: Estimate) -> Floats:
+        return answer.state.link_flow[:, given.plain_costs.rising].ravel()
+
+    def _present(self, given: Survey, answer: Estimate, run: Run[TrafficStateOptions]) -> Findings:
+        curvature = Curvature(given, answer.state)
+        tables = {**tables_of(curvature), "history": pd.DataFrame(run.history)}
+        run.notes += self._unexplained(given, answer.state)
+        return Findings(Tables(tables), figures_of(curvature), charts_of(tables))
+
+    def _read(
+        self, given: Survey, tables: Mapping[str, pd.DataFrame], run: Run[TrafficStateOptions]
+    ) -> Estimate:
+        return read_estimate(given, tables, run)
+
+    def _unexplained(self, survey: Survey, state: State) -> list[str]:
+        readings, table = survey.readings, self.case.observations
+        starved = readings.site_link[Fit(survey, state).site_flow < readings.knee]
+        if not len(links := survey.network.link_ids[starved].unique()):
+            return []
+        assert table is not None
+        return [
+            f"{where(self.case, 'observations', table.index[table['link_id'].isin(links)])}: the "
+            f"estimate puts under a quarter of the observed flow on link {listing(links)}, which "
+            "inflates the noise. Check those links and their observations."
+        ]

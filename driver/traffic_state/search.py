@@ -1,0 +1,90 @@
+"""What both methods share: the start, solving a model with complementarity, and the history."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from wardrop.customization import SideConditions
+from wardrop.data.arrays import Floats
+from wardrop.data.daily import USUAL_VARIANCE, State, Survey
+from wardrop.data.routes import Routes
+from wardrop.run import Run, Tuning
+from wardrop.solvers.complementarity import minimise_products
+from wardrop.solvers.likelihood import with_best_variances
+from wardrop.solvers.likelihood_curvature import Curvature
+from wardrop.solvers.likelihood_tangent import state_at
+from wardrop.traffic_state.options import TrafficStateOptions
+
+TOLERANCE = 1e-6
+"""The gain in log posterior that a certified answer may leave."""
+GOAL = 1e-11
+"""The gain that the methods aim for, at which flows have settled to about seven digits."""
+_CAREFUL = {"tol": 1e-10, "acceptable_tol": 1e-7, "acceptable_iter": 5, "max_iter": 400}
+_FAST = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 6}
+_NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_relax_factor": 1e-11}
+TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST | _NEAR, _CAREFUL | {"mu_strategy": "adaptive"}, {}]}
+_LAST_PENALTY, _NEGLIGIBLE = 1e8, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    state: State
+    """Its routes are only a hint, from which the certificate finds the equilibrium again."""
+    side: SideConditions | None = None
+    stated_cost: Floats | None = None
+
+
+def usual_variances(survey: Survey) -> Floats:
+    return np.where(np.isnan(survey.known_variances), USUAL_VARIANCE, survey.known_variances)
+
+
+def first_state(survey: Survey, run: Run[TrafficStateOptions]) -> State:
+    """The prior's equilibrium, with the noise that would explain its misfit."""
+    trips = np.tile(survey.prior.trips, (len(survey.periods), 1))
+    state = state_at(survey, trips, usual_variances(survey), [None] * len(trips), run.check_time)
+    return with_best_variances(
+        survey, state, np.isnan(survey.known_variances) & [False, True, True]
+    )
+
+
+def solve_penalised(
+    model: Any, run: Run[TrafficStateOptions], penalty: float
+) -> tuple[Mapping[Any, float], float]:
+    """Put a rising price on broken complementarity until none is left. Gives duals and price."""
+    goal = next(model.component_data_objects(pyo.Objective, active=True))
+    minimise_products(model)
+    model.complementarity_gap.deactivate()
+    model.penalty = pyo.Param(initialize=penalty, mutable=True)
+    goal.expr += int(goal.sense) * model.penalty * model.complementarity_gap.expr
+    while True:
+        duals = run.solve(model, TUNING).duals
+        if (
+            penalty * pyo.value(model.complementarity_gap) <= _NEGLIGIBLE
+            or penalty >= _LAST_PENALTY
+        ):
+            return duals, penalty
+        model.penalty = penalty = 10 * penalty
+
+
+def values(variable: Any) -> Floats:
+    return np.array([pyo.value(member) for member in variable.values()], dtype=float)
+
+
+def routes_of(model: Any, start: State) -> tuple[Routes, ...]:
+    """The start's routes, with the flows of those that the model has a variable for."""
+    flows = {t: own.flow.copy() for t, own in zip(model.periods, start.routes, strict=True)}
+    for (period, route), flow in model.route_flow.items():
+        flows[period][route] = flow.value
+    return tuple(map(Routes.with_flow, start.routes, flows.values()))
+
+
+def record(run: Run[TrafficStateOptions], curvature: Curvature, gain: float, **more: Any) -> None:
+    number = len(run.history)
+    row = {"iteration": number, "seconds": run.seconds, "gap": gain}
+    run.history.append({**row, "objective": curvature.fit.objective, **more})
+    digits = math.log(min(max(gain, GOAL), 1.0)) / math.log(GOAL)
+    run.progress(f"Iteration {number}, {gain:.1e} left to gain", digits)
