@@ -6,7 +6,7 @@ from wardrop.data.case import Case
 from wardrop.data.errors import InputError, suggestion
 from wardrop.data.examples.public import NETWORKS, public_network
 
-BUILT_IN = ("ladder", "braess")
+BUILT_IN = ("corridor", "ladder", "braess")
 """Each is a module of this package with a function of the same name."""
 
 

@@ -1,3 +1,33 @@
-from wardrop.options import Listing
+"""The options of `ramp-od`."""
 
-LISTINGS: tuple[Listing, ...] = ()
+from dataclasses import dataclass
+
+from wardrop.options import POSITIVE, Listing, Options, number, one_of, option
+
+
+@dataclass(frozen=True)
+class RampOdOptions(Options):
+    forgetting: float = option(
+        0.9,
+        number("a number above 0 and at most 1", lambda x: 0 < x <= 1),
+        "How firmly the prior shares hold from one interval to the next; lower follows faster.",
+    )
+    prior_weight: float = option(1.0, POSITIVE, "The pull towards the prior, against the counts.")
+    freeze: str = option(
+        "window",
+        one_of("window", "passed", "first"),
+        "When a flow becomes final: once its interval's vehicles have left the network (window), "
+        "have all passed its link (passed), or have begun to (first).",
+    )
+
+
+RAMP_OD = Listing(
+    name="ramp-od",
+    class_name="RampOD",
+    description="Ramp-to-ramp flows and route shares on an expressway.",
+    options=RampOdOptions,
+    main_table="od_flows",
+    formulations="weighted or published.",
+    methods="exact or active-set.",
+)
+LISTINGS = (RAMP_OD,)

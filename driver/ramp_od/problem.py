@@ -1,0 +1,84 @@
+"""The problem `ramp-od`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from wardrop.certificate import Certificate
+from wardrop.data.arrays import Floats
+from wardrop.data.case import Case
+from wardrop.data.errors import SolveError
+from wardrop.data.examples import example
+from wardrop.dynamic_od import scoring
+from wardrop.models.dynamic_od import ramp_published, ramp_weighted
+from wardrop.problem import Method, Problem
+from wardrop.ramp_od.certificate import judge
+from wardrop.ramp_od.charts import charts_of
+from wardrop.ramp_od.expressway import Expressway
+from wardrop.ramp_od.methods import Estimate, by_active_set, exact, last_model
+from wardrop.ramp_od.options import RAMP_OD, RampOdOptions
+from wardrop.ramp_od.tables import flows_in, tables_of
+from wardrop.result import Findings, Result
+from wardrop.run import Run
+from wardrop.tables import Tables
+
+
+class RampOD(Problem[RampOdOptions, Expressway, Estimate, Result]):
+    """Flows between ramps and on each route, with no assumption about how routes are chosen."""
+
+    _listing = RAMP_OD
+    _formulations: ClassVar = {"weighted": ramp_weighted.build, "published": ramp_published.build}
+    _methods: ClassVar = {
+        "exact": Method.exact(exact),
+        "active-set": Method(by_active_set, formulations=("weighted", "published")),
+    }
+    _formulations_agree = False
+    _default_solver = "highs"
+    _result_type = Result
+
+    @classmethod
+    def _sample(cls) -> Case:
+        case = example("corridor")
+        assert case.inflows is not None
+        return replace(case, inflows=case.inflows.query("interval < 4"))
+
+    def _prepare(self, run: Run[RampOdOptions]) -> Expressway:
+        return Expressway.of(self.case, run.notes)
+
+    def _build(self, given: Expressway, run: Run[RampOdOptions]) -> Any:
+        return last_model(given, run)
+
+    def _judge(self, given: Expressway, answer: Estimate, run: Run[RampOdOptions]) -> Certificate:
+        return judge(given, answer, run)
+
+    def _objective(self, given: Expressway, answer: Estimate, run: Run[RampOdOptions]) -> None:
+        return None
+
+    def _unique(self, given: Expressway, answer: Estimate) -> Floats:
+        return answer.od_flows.ravel()
+
+    def _present(self, given: Expressway, answer: Estimate, run: Run[RampOdOptions]) -> Findings:
+        assert answer.route_flows is not None
+        seen, tables = given.observations, tables_of(given, answer.route_flows)
+        figures = scoring.count_figures(tables["count_fit"])
+        unused = scoring.notes_on_counts(tables["count_fit"])
+        if not figures["counts_used"] and not run.stopped:
+            advice = "Check that the counted links lie on routes, and that times are in minutes."
+            raise SolveError(" ".join(["No count could be used.", *unused, advice]))
+        run.notes += unused
+        truth, overlooked = scoring.truth_of(self.case.true_od, seen, len(answer.od_flows))
+        figures |= scoring.truth_figures(seen, answer.od_flows, truth, overlooked)
+        return Findings(
+            tables=Tables({**tables, "history": pd.DataFrame(run.history)}),
+            figures={"routes": len(given.tree.routes), **figures},
+            charts=charts_of(tables, truth),
+        )
+
+    def _read(
+        self, given: Expressway, tables: Mapping[str, pd.DataFrame], run: Run[RampOdOptions]
+    ) -> Estimate:
+        """Tables hold final flows only, so the programs are solved here to serve as the witness."""
+        od_flows, route_flows = flows_in(tables, given)
+        return Estimate(od_flows, route_flows, by_active_set(given, run).steps)
