@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from wardrop.data.assignment import Assignment
+from wardrop.data.errors import InputError
 from wardrop.data.routes import Routes
 from wardrop.models.equilibrium.link_flows import (
     add_beckmann_objective,
@@ -18,9 +19,17 @@ from wardrop.models.equilibrium.link_flows import (
     scale_to_order_one,
 )
 
+MOST_VARIABLES = 1_000_000
+
 
 def build(assignment: Assignment, start: Routes) -> Any:
     """Beckmann's program in link flows by origin."""
+    size = len(assignment.demand.origins) * assignment.network.n_links
+    if size > MOST_VARIABLES:
+        raise InputError(
+            f"The formulation link would need {size:,} variables, one for each origin and link, "
+            f"and holds {MOST_VARIABLES:,}. Use the formulation route, or gradient-projection."
+        )
     model = pyo.ConcreteModel("Beckmann's program in link flows by origin")
     add_link_flows(model, assignment, start)
     add_origin_flows(model, assignment, start)

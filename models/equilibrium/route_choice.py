@@ -12,13 +12,21 @@ from scipy import sparse
 
 from wardrop.data.arrays import Ints, members
 from wardrop.data.assignment import Assignment
+from wardrop.data.errors import InputError
 from wardrop.data.routes import Routes
+
+MOST_ROUTES = 1_000_000
 
 
 class RouteChoice:
     """Some of the routes, to be given variables. A route goes by its position among them all."""
 
     def __init__(self, assignment: Assignment, routes: Routes, chosen: Ints) -> None:
+        if len(chosen) > MOST_ROUTES:
+            raise InputError(
+                f"The model would need {len(chosen):,} route flows, and holds {MOST_ROUTES:,}. "
+                "Use the method gradient-projection."
+            )
         network, demand = assignment.network, assignment.demand
         on, main = routes.incidence(network.n_links), routes.busiest()
         self._start = dict(zip(chosen.tolist(), routes.flow[chosen].tolist(), strict=True))
