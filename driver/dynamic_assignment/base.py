@@ -26,6 +26,8 @@ AnswerT = TypeVar("AnswerT", bound=HasLoading)
 class DynamicProblem(Problem[OptionsT, Traffic, AnswerT, Result], Generic[OptionsT, AnswerT]):
     """A problem whose answer holds a loading, and whose objective is the total travel time."""
 
+    # Problem does not pass __init_subclass__ on to Generic, which would set this.
+    __parameters__ = (OptionsT, AnswerT)  # type: ignore[misc]
     _formulations_agree = True
     _default_solver = "highs"
     _result_type = Result
