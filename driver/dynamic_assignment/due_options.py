@@ -8,7 +8,7 @@ from wardrop.options import Listing, Options
 
 @dataclass(frozen=True)
 class DueOptions(Options):
-    step: float = step_option(0.5, "The length of a slice, in minutes.")
+    step: float = step_option(0.5, "The longest slice, or the departure interval, in minutes.")
     gap: float = gap_option(1e-2, "The loader's experienced-time gap to certify.")
 
 
@@ -18,6 +18,7 @@ DUE = Listing(
     description="Dynamic user equilibrium with point queues.",
     options=DueOptions,
     main_table="curves",
-    formulations="",
-    methods="",
+    formulations="chain (the default), lp or milp for HiGHS; gap or scholtes for Ipopt.",
+    methods="exact (the default with one origin or one destination), newton, or the heuristic "
+    "route-swapping (the default otherwise).",
 )

@@ -1,0 +1,1 @@
+"""The dynamic user equilibrium with one origin or one destination, slice by slice."""
