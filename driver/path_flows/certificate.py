@@ -91,7 +91,7 @@ def _feasibility(posed: Posed, answer: Estimate) -> list[Check]:
             "other_routes",
             float(answer.stray[1] / typical),
             _TOLERANCE,
-            "The largest flow on a route that is neither in the probes nor generated, in mean pairs",
+            "The largest flow on a route that is not the problem's, relative to a mean pair's",
             answer.stray[0],
         ),
         Check.of_worst(
@@ -124,7 +124,7 @@ def _optimality(last: Round, imbalance: Floats, answer: Estimate) -> list[Check]
             "stationarity",
             (answer.flow - last.estimate.flow) / flow_scale(evidence),
             _TOLERANCE,
-            "How far a route's flow is from what the multipliers imply, relative to its pair's trips",
+            "How far a route's flow is from what the multipliers imply, per trip of its pair",
             lambda route: _route_name(evidence, route),
         ),
         Check.of_worst(

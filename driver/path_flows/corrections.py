@@ -99,8 +99,9 @@ def _trip_program(evidence: Evidence, run: Run[PathFlowOptions]) -> LeastChange:
         "The counts contradict each other or the prior: meeting them all is impossible, or would "
         "empty a pair. So od-relative weighs them against the prior, by count_weight."
     )
-    # A count is taken to be as uncertain as one pair of its size, but for the weight.
+    # The mean keeps quiet links, where a wrong route matters most, from ruling the fit.
     size = np.maximum(evidence.positive_counts, evidence.link_use @ trips)
+    size += size.mean()
     return replace(program, count_variance=(_PRIOR_ERROR * size / run.options.count_weight) ** 2)
 
 
@@ -137,7 +138,7 @@ def _feasible(
     worst = int(np.argmax(np.abs(point.errors)))
     raise InfeasibleError(
         f"The published correction of the shares is infeasible: with these trips, {none} meet all "
-        f"counts. The nearest found put {point.primal @ program.effect[[worst]].toarray()[0]:,.10g} "
+        f"counts. The nearest found put {(program.effect @ point.primal)[worst]:,.10g} "
         f"on link {evidence.counted_ids[worst]}, which counts {evidence.counts[worst]:,.10g}. "
         f"{WAY_OUT}."
     )

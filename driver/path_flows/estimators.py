@@ -50,7 +50,7 @@ def by_model(posed: Posed, run: Run[PathFlowOptions]) -> Estimate:
     if len(routes.links) > _MOST_ROUTE_LINKS:
         raise InputError(
             f"The {len(routes):,} routes have {len(routes.links):,} links in all, and a Pyomo "
-            f"model of more than {_MOST_ROUTE_LINKS:,} needs too much memory. Use the method newton."
+            f"model of more than {_MOST_ROUTE_LINKS:,} is too large. Use the method newton."
         )
     run.progress(f"Solving with {len(routes):,} routes")
     model = run.formulation(posed.estimation)

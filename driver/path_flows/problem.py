@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case, required
+from wardrop.data.errors import InputError
 from wardrop.data.examples import example
 from wardrop.models.path_flows import od, soft, total
 from wardrop.path_flows.alternation import alternate
@@ -78,6 +78,8 @@ class PathFlows(Problem[PathFlowOptions, Given, _Answer, Result]):
     def _build(self, given: Given, run: Run[PathFlowOptions]) -> Any:
         """The entropy model of the last round, on the corrected inputs."""
         last = alternate(given.evidence, run, _BY_NEWTON, exactly=False)
+        if not last.posed.is_open.any():
+            raise InputError("The correction leaves no trips, and so no model. Check the counts.")
         return run.formulation(last.posed.estimation)
 
     def _judge(self, given: Given, answer: _Answer, run: Run[PathFlowOptions]) -> Certificate:
@@ -86,8 +88,9 @@ class PathFlows(Problem[PathFlowOptions, Given, _Answer, Result]):
     def _objective(self, given: Given, answer: _Answer, run: Run[PathFlowOptions]) -> float | None:
         return answer.judged(given, run).objective
 
-    def _unique(self, given: Given, answer: _Answer) -> Floats:
-        return answer.estimate.flow
+    def _unique(self, given: Given, answer: _Answer) -> pd.Series:
+        routes = given.evidence.routes.texts(given.evidence.network)
+        return pd.Series(answer.estimate.flow, index=[f"route {route}" for route in routes])
 
     def _present(self, given: Given, answer: _Answer, run: Run[PathFlowOptions]) -> Findings:
         tables = tables_of(given, answer.estimate.flow, required(self.case, "trips", "path-flows"))

@@ -1,37 +1,53 @@
-"""The part that the corrections share: how far the corrected link flows are from the counts."""
+"""The part that the corrections share: the least change that brings link flows to the counts."""
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from wardrop.data.arrays import Floats
+from wardrop.data.arrays import Floats, largest
 from wardrop.data.probe_evidence import Evidence
 from wardrop.models.path_flows.route_flows import by_id, scale, weighted_sums
 
 
-def fit_counts(
-    model: Any, evidence: Evidence, effect: sparse.sparray, variance: Floats | None
-) -> Any:
-    """Tie `model.change` to the counts, and return the sum of count_error^2 / variance.
+def least_change(
+    model: Any,
+    evidence: Evidence,
+    effect: sparse.sparray,
+    variance: Floats,
+    count_variance: Floats | None,
+) -> None:
+    """Minimise the weighted squares of `model.change` and of the count errors that it leaves.
 
-    `effect` turns the change into flow on the counted links. With no variance the counts must be
-    met exactly.
+    `effect` turns the change into flow on the counted links. With no `count_variance` the counts
+    must be met exactly.
     """
     links, before = evidence.counted_ids, evidence.crossings @ evidence.prior_flow
     added = by_id(links, weighted_sums(effect, model.change))
     missing = by_id(links, evidence.counts - before)
+    is_soft = count_variance is not None
 
     model.counted_links = pyo.Set(initialize=links, doc="Links with a count")
-    if variance is not None:
-        model.count_error = pyo.Var(links, doc="The corrected flow less the count")
+    weighted = [(model.change, variance)]
+    if count_variance is not None:
+        model.count_error = pyo.Var(model.counted_links, doc="The corrected flow less the count")
+        weighted.append((model.count_error, count_variance))
+    model.misfit = pyo.Objective(
+        expr=sum(x[i] ** 2 / v for x, spread in weighted for i, v in by_id(x, spread).items()),
+        doc="The weighted squared distances from the prior and from the counts",
+    )
 
-    @model.Constraint(model.counted_links, doc="The change makes up what the count has more")
+    @model.Constraint(model.counted_links, doc="The change closes the gap to the link's count")
     def count_fit(model: Any, link: str) -> Any:
-        return added[link] == missing[link] + (0 if variance is None else model.count_error[link])
+        return added[link] == missing[link] + (model.count_error[link] if is_soft else 0)
 
-    scale(model, model.count_fit, (before + evidence.positive_counts) / 2)
-    if variance is None:
-        return 0
-    scale(model, model.count_error, variance**0.5)
-    return sum(model.count_error[link] ** 2 / v for link, v in by_id(links, variance).items())
+    # The unit is the number of standard deviations by which the prior misses the counts.
+    reach = np.sqrt(effect.power(2) @ variance + (0 if count_variance is None else count_variance))
+    unit = largest((evidence.counts - before) / reach)
+    unit = max(unit, 1e-3 * largest(before / reach)) or 1.0
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    scale(model, model.misfit, [unit**2])
+    scale(model, model.count_fit, unit * reach)
+    for variables, spread in weighted:
+        scale(model, variables, unit * spread**0.5)

@@ -16,8 +16,8 @@ import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats, members
 from wardrop.data.probe_evidence import Evidence
-from wardrop.models.path_flows.count_fit import fit_counts
-from wardrop.models.path_flows.route_flows import by_id, scale
+from wardrop.models.path_flows.count_fit import least_change
+from wardrop.models.path_flows.route_flows import by_id
 
 
 def build(
@@ -27,11 +27,10 @@ def build(
     free = np.flatnonzero(share_variance)
     chosen, pairs = evidence.routes.select(free), evidence.demand.ids(evidence.network)
     routes = chosen.texts(evidence.network)
-    share, variance = by_id(routes, chosen.flow), by_id(routes, share_variance[free])
+    share = by_id(routes, chosen.flow)
     routes_of = by_id(pairs, members(chosen.pair, len(pairs)))
 
     model = pyo.ConcreteModel("Correction of the route shares")
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model.routes = pyo.Set(initialize=routes, doc="The routes of pairs with a choice")
     model.pairs = pyo.Set(
         dimen=2, initialize=[pair for pair in pairs if routes_of[pair]], doc="Pairs with a choice"
@@ -42,15 +41,10 @@ def build(
         doc="The corrected share less the probes'",
     )
     effect = (evidence.crossings * evidence.route_trips).tocsc()[:, free]
-    from_counts = fit_counts(model, evidence, effect, count_variance)
-    model.misfit = pyo.Objective(
-        expr=sum(model.change[route] ** 2 / variance[route] for route in routes) + from_counts,
-        doc="The weighted squared distances from the probes' shares and from the counts",
-    )
+    least_change(model, evidence, effect, share_variance[free], count_variance)
 
     @model.Constraint(model.pairs, doc="A pair's shares still add up to 1")
     def shares_sum_to_one(model: Any, origin: str, destination: str) -> Any:
         return sum(model.change[routes[k]] for k in routes_of[origin, destination]) == 0
 
-    scale(model, model.change, share_variance[free] ** 0.5)
     return model

@@ -1,4 +1,4 @@
-"""Horiba's model 1, equations (1) and (2): the total of the trips is known, and their pattern is not.
+"""Horiba's model 1, equations (1) and (2): the total of the trips is kept, not their pattern.
 
     minimise    sum_k h_k ln(h_k / (p_k b_w))  +  sum_l v_l ln(v_l / g_l)
     subject to  sum_k h_k = T

@@ -1,0 +1,110 @@
+"""What the certificate accepts, and what it does not."""
+
+import pickle
+
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from path_flows.probe_cases import flows, merge, parallel, town
+
+from support import table
+from wardrop.path_flows.problem import PathFlows
+
+CASE = parallel((5, 5), {"a": 80, "b": 20})
+
+
+def answer(**flow):
+    rows = (("o", "d", route, vehicles) for route, vehicles in flow.items())
+    return {"route_flows": table("origin destination route flow", *rows)}
+
+
+def failed(certificate):
+    return {check.name for check in certificate.checks if not check.passed}
+
+
+@pytest.mark.parametrize("correct", ["none", "total", "od-distribution", "od-relative", "shares"])
+def test_a_saved_answer_passes_on_its_four_columns(correct, tmp_path):
+    problem = PathFlows(town(2, rate=0.01, prior_error=0.3)[0], correct=correct)
+    folder = problem.solve().save(tmp_path, report=False)
+    saved = pd.read_csv(folder / "route_flows.csv", dtype={"origin": str, "destination": str})
+    saved = saved[["origin", "destination", "route", "flow"]].iloc[::-1]
+    assert problem.certify({"route_flows": saved})
+    assert not problem.certify({"route_flows": saved}, correct="od-residual")
+
+
+def test_the_answer_by_hand_passes():
+    assert PathFlows(CASE).certify(answer(a=66.66667, b=33.33333), "od")
+
+
+@pytest.mark.parametrize(
+    ("flow", "check"),
+    [
+        ({"a": 50, "b": 50}, "stationarity"),
+        ({"a": 80, "b": 20}, "stationarity"),
+        ({"a": 66.67, "b": 33.33}, "stationarity"),
+        ({"a": 110, "b": -10}, "negative_flow"),
+        ({"a": 200 / 3}, "trips"),
+        ({"a": 200 / 3, "b": 100 / 3, "z": 1}, "other_routes"),
+    ],
+)
+def test_wrong_answers_fail(flow, check):
+    certificate = PathFlows(CASE).certify(answer(**flow), "od")
+    assert check in failed(certificate)
+    assert " at route " in certificate.verdict
+
+
+def test_an_infeasible_answer_with_a_better_objective_fails():
+    problem = PathFlows(parallel((5, 5), {"a": 80}))
+    model = problem.build("od")
+    model.count_sum.deactivate()
+    pyo.SolverFactory("wardrop_ipopt").solve(model)
+    assert pyo.value(model.surprise) < problem.solve(formulation="od").objective
+    assert "count_sum" in failed(problem.certify(answer(**model.route_flow.get_values()), "od"))
+
+
+def test_nothing_passes_for_an_infeasible_model():
+    certificate = PathFlows(parallel((5, 5), {"a": 160})).certify(answer(a=100), "od")
+    assert not certificate
+    assert "feasible range" in certificate.verdict
+
+
+def test_other_trips_that_meet_the_counts_are_not_the_correction():
+    other = table("origin destination route flow", (1, 4, "a c", 130), (2, 4, "b c", 230))
+    problem = PathFlows(merge({"c": 360}))
+    assert "trips" in failed(problem.certify({"route_flows": other}, correct="od-relative"))
+    certificate = problem.certify({"route_flows": other}, correct="od-distribution")
+    assert certificate.passed
+    assert certificate.claim == "fixed point"
+
+
+def test_an_added_constraint_is_certified():
+    def cap(model):
+        model.cap = pyo.Constraint(expr=model.link_flow["a"] <= 60)
+
+    result = PathFlows(CASE).solve(customize=cap)
+    assert result.certified, result.verdict
+    assert flows(result) == pytest.approx([60, 40])
+    assert result.duals["cap"] < 0
+
+
+def test_what_the_certificate_does_not_cover_is_not_certified():
+    def tilt(model):
+        model.surprise.expr += model.route_flow["a"]
+
+    assert "changed_objective" in failed(PathFlows(CASE).solve(customize=tilt).certificate)
+    assert not PathFlows(CASE).solve(customize=lambda m: m.link_loading.deactivate()).certified
+
+
+def test_a_result_pickles_and_reports(tmp_path):
+    result = pickle.loads(pickle.dumps(PathFlows(CASE).solve(method="multipliers")))
+    page = (result.save(tmp_path) / "report.html").read_text(encoding="utf-8")
+    assert "Fit to the counts" in page
+    assert "Convergence" in page
+
+
+@pytest.mark.parametrize("formulation", PathFlows.formulations())
+def test_every_part_of_a_model_is_explained(formulation):
+    model = PathFlows(PathFlows._sample()).build(formulation)
+    parts = list(model.component_objects((pyo.Set, pyo.Var, pyo.Objective, pyo.Constraint)))
+    assert len(parts) > 6
+    assert [part.name for part in parts if not part.doc] == []
