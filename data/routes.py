@@ -1,7 +1,7 @@
 """Routes with their flows, stored end to end as the rows of a sparse matrix are."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
@@ -14,6 +14,8 @@ from scipy import sparse
 from wardrop.data.arrays import Flags, Floats, Ints, best_in_group, sum_by
 from wardrop.data.demand import Demand
 from wardrop.data.network import Network, positions
+
+_PART = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +72,24 @@ class Routes:
         links = self.links.tolist()
         return [tuple(links[first:end]) for first, end in pairwise(self.start.tolist())]
 
+    def parts(self) -> Iterator[Self]:
+        """Runs of routes, short enough that an array over their links costs little memory."""
+        cuts = np.searchsorted(self.start, np.arange(_PART, len(self.links), _PART)).tolist()
+        for first, end in pairwise([0, *cuts, len(self)]):
+            start = self.start[first : end + 1]
+            links = self.links[start[0] : start[-1]]
+            yield type(self)(self.pair[first:end], self.flow[first:end], start - start[0], links)
+
     def incidence(self, n_links: int) -> sparse.csr_array:
         """Routes by links."""
         entries = (np.ones(len(self.links)), (self.route_of_entry, self.links))
         return sparse.csr_array(entries, shape=(len(self), n_links))
 
     def link_flow(self, n_links: int) -> Floats:
-        return sum_by(self.links, self.flow[self.route_of_entry], n_links)
+        loads = (
+            sum_by(p.links, np.repeat(p.flow, np.diff(p.start)), n_links) for p in self.parts()
+        )
+        return sum(loads, np.zeros(n_links))
 
     def origin_flow(self, demand: Demand, n_links: int) -> Floats:
         """Link flows, with a row for each of the demand's origins."""
@@ -85,7 +98,9 @@ class Routes:
         return cells.reshape(-1, n_links)
 
     def cost(self, link_cost: Floats) -> Floats:
-        return sum_by(self.route_of_entry, link_cost[self.links], len(self))
+        return np.concatenate(
+            [sum_by(p.route_of_entry, link_cost[p.links], len(p)) for p in self.parts()]
+        )
 
     def busiest(self) -> Ints:
         """The route with the most flow of each pair, in order of pair."""
@@ -121,6 +136,9 @@ class Routes:
 
     def are_paths(self, demand: Demand, network: Network) -> Flags:
         """Whether each route joins its pair link by link, passing no closed node."""
+        return np.concatenate([part._are_paths(demand, network) for part in self.parts()])
+
+    def _are_paths(self, demand: Demand, network: Network) -> Flags:
         sound = (self.pair >= 0) & (np.diff(self.start) > 0)
         sound[self.route_of_entry[self.links < 0]] = False
         known = self.select(sound)
@@ -138,7 +156,8 @@ class Routes:
             '"' + link.replace('"', '""') + '"' if len(link.split()) > 1 or '"' in link else link
             for link in network.link_ids.tolist()
         ]
-        return [" ".join([words[link] for link in path]) for path in self.paths()]
+        paths = (path for part in self.parts() for path in part.paths())
+        return [" ".join([words[link] for link in path]) for path in paths]
 
     def table(self, demand: Demand, network: Network) -> pd.DataFrame:
         pairs = demand.select(self.pair).table(network)

@@ -41,7 +41,8 @@ def _costliest_pair(flows: Flows) -> str:
     network, demand, routes = flows.assignment.network, flows.assignment.demand, flows.routes
     if routes is None:
         return ""
-    routes = routes.select(routes.are_paths(demand, network))
+    if not (sound := routes.are_paths(demand, network)).all():
+        routes = routes.select(sound)
     excess = routes.flow * (routes.cost(flows.price) - flows.trees.pair_cost[routes.pair])
     worst = np.argmax(sum_by(routes.pair, excess, len(demand)), keepdims=True)
     return "pair {} to {}".format(*demand.select(worst).ids(network)[0])
