@@ -16,9 +16,8 @@ from wardrop.ramp_od.stage import Stage
 from wardrop.run import Run, Tuning
 from wardrop.solvers.dynamic_od.ramp_active_set import GroupedLeastSquares, active_set
 
-_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _TUNING: Tuning = {
-    "HiGHS": [{**_TIGHT, "ipm_optimality_tolerance": 1e-12, "qp_regularization_value": 0.0}, {}],
+    "HiGHS": [{"ipm_optimality_tolerance": tolerance} for tolerance in (1e-12, 1e-10, 1e-8)],
     "Ipopt": [{"tol": 1e-11, "mu_strategy": "adaptive"}, {}],
 }
 _ROUNDING = 1e-6

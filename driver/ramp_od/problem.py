@@ -35,7 +35,7 @@ class RampOD(Problem[RampOdOptions, Expressway, Estimate, Result]):
         "active-set": Method(by_active_set, formulations=("weighted", "published")),
     }
     _formulations_agree = False
-    _default_solver = "highs"
+    _default_solver = "ipopt"
     _result_type = Result
 
     @classmethod
