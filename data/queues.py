@@ -1,6 +1,6 @@
 """A network of point queues and its time-varying demand, as arrays, in minutes and vehicles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -151,12 +151,14 @@ class Traffic:
         return np.searchsorted(self.destinations, self.pairs.destination)
 
     @cached_property
+    def backwards(self) -> Network:
+        """With every link turned round, to search from the destinations."""
+        return replace(self.network, tail=self.network.head, head=self.network.tail)
+
+    @cached_property
     def leads_to(self) -> Flags:
         """By destination and link: whether the link is on some way there from an origin."""
-        network, pairs = self.network, self.pairs
-        backwards = Network(
-            network.node_ids, network.link_ids, network.head, network.tail, network.through
-        )
+        backwards, pairs = self.backwards, self.pairs
         return np.array(
             [
                 backwards.links_between(node, pairs.origin[pairs.destination == node])

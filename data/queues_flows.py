@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Floats, Ints
+from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.network import Network
 from wardrop.data.queues import Departures, Traffic
 from wardrop.data.routes import Routes
@@ -41,6 +41,10 @@ class RouteFlows:
         row, start, end, trips = departures.within(routes.pair[route], start, end)
         return cls(routes, route[row], start, end, trips * share[row])
 
+    def select(self, rows: Flags) -> Self:
+        start, end = self.start[rows], self.end[rows]
+        return type(self)(self.routes, self.route[rows], start, end, self.trips[rows])
+
     def table(self, traffic: Traffic) -> pd.DataFrame:
         pair = self.routes.pair[self.route]
         table = traffic.pairs.select(pair).table(traffic.network)
@@ -51,6 +55,16 @@ class RouteFlows:
             trips=self.trips,
         )
         return table.iloc[np.lexsort((self.route, self.start, pair))].reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkPlan:
+    """Rows of vehicles that are to enter a link in a step, by their place in the destinations."""
+
+    destination: Ints
+    link: Ints
+    step: Ints
+    vehicles: Floats
 
 
 @dataclass(frozen=True, eq=False)

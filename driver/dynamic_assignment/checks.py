@@ -7,7 +7,7 @@ import numpy as np
 from wardrop.certificate import Check
 from wardrop.data.arrays import Flags, Floats, members, sum_by
 from wardrop.data.queues import Departures
-from wardrop.data.queues_flows import RouteFlows
+from wardrop.data.queues_flows import Curves, RouteFlows
 from wardrop.dynamic_assignment.loading import Loaded, load, tick_of
 
 _TOLERANCE = 1e-5
@@ -20,7 +20,7 @@ def physical_checks(loaded: Loaded) -> list[Check]:
     """That the curves carry the demand through first-in, first-out point queues."""
     times = check_times(loaded)
     checks = [*_link_checks(loaded, times), *_node_checks(loaded, times)]
-    return checks + ([] if loaded.flows is None else _route_checks(loaded, loaded.flows, times))
+    return checks + ([] if loaded.flows is None else _route_checks(loaded, loaded.flows))
 
 
 def gap_check(loaded: Loaded, tolerance: float) -> Check:
@@ -37,6 +37,16 @@ def gap_check(loaded: Loaded, tolerance: float) -> Check:
         "The time that trips lose against their quickest routes, as a share of the time on those",
         f"destination {traffic.network.node_ids[traffic.destinations[np.argmax(np.abs(late))]]}",
     )
+
+
+def reload_check(loaded: Loaded, again: Curves, cause: str) -> Check:
+    """That the curves are those of a new loading of what is said to cause them."""
+    network, times = loaded.traffic.network, check_times(loaded)
+    loads = _Worst("link", network.link_ids.tolist(), again.vehicles, loaded)
+    for link in range(network.n_links):
+        loads.note(link, np.abs(loaded.curves.at(link, times)[0] - again.at(link, times)[0]), times)
+    meaning = f"The largest share by which a link's entries differ from a loading of {cause}"
+    return loads.check("reloading", meaning)
 
 
 def caveat(loaded: Loaded) -> str:
@@ -71,7 +81,10 @@ def _node_counts(loaded: Loaded, node: int, times: Floats) -> tuple[Floats, Floa
     network, curves, none = loaded.traffic.network, loaded.curves, np.zeros(len(times))
     return (
         sum((curves.at(link, times)[1] for link in network.links_into[node]), none),
-        sum((curves.at(link, times)[0] for link in np.flatnonzero(network.tail == node)), none),
+        sum(
+            (curves.at(link, times)[0] for link in np.flatnonzero(network.tail == node).tolist()),
+            none,
+        ),
         _departed(loaded.traffic.departures, loaded.traffic.pairs.origin == node, times),
     )
 
@@ -192,22 +205,20 @@ def _node_checks(loaded: Loaded, times: Floats) -> list[Check]:
                 _EARLY_TOLERANCE,
                 "The time by which vehicles reach a destination before its own trips could, as a "
                 "share of the least travel time",
-                f"node {network.node_ids[np.argmax(early)]}",
+                f"node {network.node_ids[int(np.argmax(early))]}",
             )
         )
     return checks
 
 
-def _route_checks(loaded: Loaded, flows: RouteFlows, times: Floats) -> list[Check]:
+def _route_checks(loaded: Loaded, flows: RouteFlows) -> list[Check]:
     traffic = loaded.traffic
     network, pairs, routes = traffic.network, traffic.pairs, flows.routes
     sound = routes.are_paths(pairs, network)[flows.route] & (flows.trips >= 0)
     sound &= flows.end > flows.start
     names = ["{} to {}".format(*pair) for pair in pairs.ids(network)]
     demand = _Worst("pair", names, pairs.trips, loaded)
-    kept = RouteFlows(
-        routes, *(a[sound] for a in (flows.route, flows.start, flows.end, flows.trips))
-    )
+    kept = flows.select(sound)
     for pair, rows in enumerate(members(routes.pair[kept.route], len(pairs))):
         mine = traffic.departures.pair == pair
         start, end = kept.start[rows], kept.end[rows]
@@ -228,11 +239,5 @@ def _route_checks(loaded: Loaded, flows: RouteFlows, times: Floats) -> list[Chec
         ),
     ]
     if all(check.passed for check in checks):
-        again = load(traffic, kept).curves
-        loads = _Worst("link", network.link_ids.tolist(), again.vehicles, loaded)
-        for link in range(network.n_links):
-            difference = loaded.curves.at(link, times)[0] - again.at(link, times)[0]
-            loads.note(link, np.abs(difference), times)
-        meaning = "The largest share by which a link's entries differ from a loading of the routes"
-        checks.append(loads.check("route_loads", meaning))
+        checks.append(reload_check(loaded, load(traffic, kept).curves, "the routes"))
     return checks

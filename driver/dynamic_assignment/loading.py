@@ -66,7 +66,7 @@ class Loaded:
         from wardrop.solvers.dynamic_assignment.quickest import earliest_arrivals, graph_of
 
         pairs, times = self.traffic.pairs, _sample_times(self.traffic)
-        graph, travel_time = graph_of(self.traffic.queues), np.empty((len(times), len(pairs)))
+        graph, travel_time = graph_of(self.traffic.network), np.empty((len(times), len(pairs)))
         for origin in pairs.origins.tolist():
             arrival, _ = earliest_arrivals(graph, self.delays, origin, times)
             mine = pairs.origin == origin

@@ -11,7 +11,7 @@ from wardrop.options import Listing, Options
 @dataclass(frozen=True)
 class DuoOptions(Options):
     step: float = step_option(0.1, "The minutes between updates of the route advice.")
-    gap: float = gap_option(1e-2, "The gap in present travel times to certify.")
+    gap: float = gap_option(1e-3, "The gap in present travel times to certify.")
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ DUO = Listing(
     options=DuoOptions,
     main_table="curves",
     formulations="present-routes, a linear program at each step.",
-    methods="dijkstra (the default) or exact.",
+    methods="exact (the default on a small network) or shortest-paths.",
 )
 DSO = Listing(
     name="dso",

@@ -52,10 +52,10 @@ def present(
         figures={
             "total_travel_time": total,
             "time_in_queues": max(
-                total - loaded.curves.vehicles @ traffic.queues.free_flow_time, 0.0
+                total - float(loaded.curves.vehicles @ traffic.queues.free_flow_time), 0.0
             ),
             "trips_assigned": traffic.departures.total,
-            "last_arrival": _last_arrival(loaded.curves),
+            "last_arrival": last_arrival(loaded.curves),
             **(figures or {}),
         },
         charts=[*charts_of(loaded), *charts],
@@ -71,7 +71,7 @@ def read_loaded(traffic: Traffic, tables: Mapping[str, pd.DataFrame]) -> Loaded:
         listed = table.drop_duplicates(names).assign(flow=0.0)
         flows = RouteFlows(
             Routes.from_table(listed, traffic.pairs, traffic.network),
-            table.groupby(names, sort=False).ngroup().to_numpy(),
+            table.groupby(names, sort=False).ngroup().to_numpy(dtype=np.int64),
             *(table[column].to_numpy(dtype=float) for column in ("start", "end", "trips")),
         )
     return Loaded(traffic, _read_curves(traffic, answer_table(tables, "curves", _CURVES)), flows)
@@ -99,7 +99,7 @@ def _read_curves(traffic: Traffic, table: pd.DataFrame) -> Curves:
     return Curves(np.searchsorted(link[order], np.arange(len(ids) + 1)), time, entered, left)
 
 
-def _last_arrival(curves: Curves) -> float:
+def last_arrival(curves: Curves) -> float:
     unfinished = curves.left[:-1] < curves.left[curves.first[1:] - 1][curves.link[:-1]] * (1 - 1e-9)
     return float(curves.time[1:][unfinished].max())
 

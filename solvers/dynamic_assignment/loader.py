@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wardrop.data.arrays import Floats, Ints
+from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.errors import SolveError
 from wardrop.data.queues import PointQueues
 from wardrop.data.queues_flows import Curves, RouteFlows
@@ -20,6 +20,7 @@ _MOST_COUNTS = 60_000_000
 """Ticks times links."""
 _MOST_POOL = 500_000_000
 _TICKS_AT_A_TIME = 512
+_NO_JUNCTIONS = packets.Junctions(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
 
 
 class Loader:
@@ -36,6 +37,7 @@ class Loader:
         successor: Ints,
         first_stream: Ints,
         departures: tuple[Ints, Floats, Floats, Floats],
+        junctions: packets.Junctions = _NO_JUNCTIONS,
     ) -> None:
         source, start, end, trips = departures
         self.tick, self.successor, self.first_stream = tick, successor, first_stream
@@ -43,6 +45,7 @@ class Loader:
         order, n = np.argsort(start, kind="stable"), queues.network.n_links
         start, end = (in_ticks(time[order], tick) - self._zero for time in (start, end))
         self._rows = packets.Rows(source[order], start, end, trips[order], first_stream)
+        self._junctions, n_junctions = junctions, len(junctions.first_row) - 1
         part, whole = np.modf(in_ticks(queues.free_flow_time, tick))
         self._links = packets.Links(
             whole_ticks=whole.astype(np.int64),
@@ -50,15 +53,21 @@ class Loader:
             capacity=queues.capacity * tick,
             first_stream=np.searchsorted(link_of, np.arange(n + 1)),
             order=_sweep_order(link_of, successor, whole == 0),
-            link_of=link_of,
+            link_of=np.r_[link_of, np.full(n_junctions, n)],
             successor=successor,
         )
+        offset, room, front, held = np.zeros((4, n), dtype=np.int64)
         self._state = packets.State(
-            np.zeros(5, dtype=np.int64),
-            np.zeros(len(order), dtype=np.int64),
-            np.zeros(len(link_of)),
-            np.zeros(n, dtype=bool),
-            *np.zeros((4, n), dtype=np.int64),
+            counters=np.zeros(5, dtype=np.int64),
+            active=np.zeros(len(order), dtype=np.int64),
+            joining=np.zeros(len(link_of) + n_junctions),
+            is_joined=np.zeros(n + 1, dtype=bool),
+            offset=offset,
+            room=room,
+            front=front,
+            held=held,
+            passed=np.zeros(n_junctions),
+            rows_done=np.zeros(n_junctions, dtype=np.int64),
         )
         self._pool: Floats = np.empty(512 * (len(link_of) + n))
         self._entered: Floats = np.zeros((1, n))
@@ -84,14 +93,20 @@ class Loader:
             self._refuse_above(until * self._entered.shape[1], _MOST_COUNTS)
             self._entered, self._left = (_longer(a, 2 * until) for a in (self._entered, self._left))
         while True:
-            status = packets.advance(
-                self._links, self._rows, self._state, self._pool, self._entered, self._left, until
-            )
+            fixed = (self._links, self._junctions, self._rows, self._state)
+            status = packets.advance(*fixed, self._pool, self._entered, self._left, until)
             if status != packets.POOL_IS_FULL:
                 break
             self._refuse_above(2 * len(self._pool), _MOST_POOL)
             self._pool = _longer(self._pool, 2 * len(self._pool))
         self.finished = status == packets.FINISHED
+
+    def finish(self, check: Callable[[], None] = lambda: None) -> Curves:
+        """`check` is called now and then, and may raise."""
+        while not self.finished:
+            check()
+            self.advance(_TICKS_AT_A_TIME)
+        return self.curves()
 
     def curves(self) -> Curves:
         count = self.ticks_done + 1
@@ -106,18 +121,12 @@ class Loader:
             )
 
 
-def load(
-    queues: PointQueues, flows: RouteFlows, tick: float, check: Callable[[], None] = lambda: None
-) -> Curves:
-    """The curves that route flows cause. `check` is called now and then, and may raise."""
+def load(queues: PointQueues, flows: RouteFlows, tick: float, check: Callable[[], None]) -> Curves:
+    """The curves that route flows cause."""
     used = flows.trips > 0
     taken, route = np.unique(flows.route[used], return_inverse=True)
     rows = (route, flows.start[used], flows.end[used], flows.trips[used])
-    loader = Loader(queues, tick, *_streams(flows.routes.select(taken)), rows)
-    while not loader.finished:
-        check()
-        loader.advance(_TICKS_AT_A_TIME)
-    return loader.curves()
+    return Loader(queues, tick, *_streams(flows.routes.select(taken)), rows).finish(check)
 
 
 def in_ticks(minutes: Floats, tick: float) -> Floats:
@@ -152,9 +161,9 @@ def _streams(routes: Routes) -> tuple[Ints, Ints, Ints]:
     return link_of[order], place[successor[order]], place[ahead + 1]
 
 
-def _sweep_order(link_of: Ints, successor: Ints, is_short: np.ndarray) -> Ints:
+def _sweep_order(link_of: Ints, successor: Ints, is_short: Flags) -> Ints:
     """Short links upstream first, then the others, so that one sweep seldom leaves work over."""
-    goes_on = (successor >= 0) & is_short[link_of]
+    goes_on = (successor >= 0) & (successor < len(link_of)) & is_short[link_of]
     feeder, fed = link_of[goes_on], link_of[successor[goes_on]]
     depth = np.zeros(len(is_short), dtype=np.int64)
     for _ in range(min(int(is_short.sum()), 20)):

@@ -25,7 +25,21 @@ class Links(NamedTuple):
     """The links that have streams, in the order in which they are swept."""
     link_of: Ints
     successor: Ints
-    """By stream: the stream that it joins, or -1 at its destination."""
+    """By stream: the stream or junction that it joins, or -1 at its destination."""
+
+
+class Junctions(NamedTuple):
+    """Where traffic divides. They are numbered after the streams, on a link after the last.
+
+    Of the vehicles whose count at the junction is from `low` to `high`, a row sends a share into a
+    stream. A junction's rows are sorted by count, and its last goes on for ever.
+    """
+
+    first_row: Ints
+    stream: Ints
+    low: Floats
+    high: Floats
+    share: Floats
 
 
 class Rows(NamedTuple):
@@ -50,11 +64,21 @@ class State(NamedTuple):
     front: Ints
     held: Ints
     """By link: where its ring lies in the pool, its size, its first packet, and how many."""
+    passed: Floats
+    rows_done: Ints
+    """By junction."""
 
 
 @kernel
 def advance(
-    links: Links, rows: Rows, state: State, pool: Floats, entered: Floats, left: Floats, until: int
+    links: Links,
+    junctions: Junctions,
+    rows: Rows,
+    state: State,
+    pool: Floats,
+    entered: Floats,
+    left: Floats,
+    until: int,
 ) -> int:
     """Fill in the counts up to the tick `until`. After POOL_IS_FULL, call with a larger pool."""
     counters = state.counters
@@ -67,6 +91,8 @@ def advance(
         # A link shorter than a tick passes vehicles on at once, so sweep until none is waiting.
         while moved:
             moved = False
+            if state.is_joined[-1]:
+                _divide(links, junctions, state)
             for link in links.order:
                 if state.is_joined[link]:
                     if state.held[link] == state.room[link] and not _grow(links, state, pool, link):
@@ -107,6 +133,24 @@ def _begin_tick(
         entered[tick, link], left[tick, link] = entered[tick - 1, link], left[tick - 1, link]
         if state.held[link]:
             _release(links, state, pool, entered, left, link, tick)
+
+
+@kernel
+def _divide(links: Links, junctions: Junctions, state: State) -> None:
+    joining = state.joining[links.first_stream[-1] :]
+    for junction in range(len(joining)):
+        before, after = state.passed[junction], state.passed[junction] + joining[junction]
+        row = junctions.first_row[junction] + state.rows_done[junction]
+        while before < after and row < junctions.first_row[junction + 1]:
+            low, high, stream = junctions.low[row], junctions.high[row], junctions.stream[row]
+            if low >= after:
+                break
+            state.joining[stream] += junctions.share[row] * (min(high, after) - max(low, before))
+            state.is_joined[links.link_of[stream]] = True
+            state.rows_done[junction] += high <= after
+            row += 1
+        state.passed[junction], joining[junction] = after, 0.0
+    state.is_joined[-1] = False
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.data.arrays import Flags, Floats, Ints
+from wardrop.data.network import Network
 from wardrop.data.queues import PointQueues
 from wardrop.data.queues_flows import Curves
 from wardrop.solvers.equilibrium.compiled import kernel
@@ -36,8 +37,7 @@ def delays_of(queues: PointQueues, curves: Curves) -> Delays:
     return Delays(*rows, queues.free_flow_time)
 
 
-def graph_of(queues: PointQueues) -> Graph:
-    network = queues.network
+def graph_of(network: Network) -> Graph:
     out = np.argsort(network.tail, kind="stable")
     first_out = np.searchsorted(network.tail[out], np.arange(network.n_nodes + 1))
     return Graph(first_out, out, np.array(network.head), np.array(network.through))

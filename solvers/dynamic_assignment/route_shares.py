@@ -25,7 +25,7 @@ class RouteShares:
         count = max(math.ceil((departures.last - departures.first) / step - 1e-9), 1)
         self._edges = np.r_[departures.first + step * np.arange(count), departures.last]
         self._trips = np.diff(departures.departed(self._edges[:, np.newaxis]), axis=0).clip(min=0)
-        self._graph = quickest.graph_of(traffic.queues)
+        self._graph = quickest.graph_of(traffic.network)
         free = shortest_trees(traffic.network, traffic.queues.free_flow_time, traffic.pairs)
         self._routes, self._flow = free.routes(), self._trips.copy()
 
