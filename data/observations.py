@@ -35,12 +35,29 @@ class Detectors:
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class Site:
+    """What stays the same from one interval to the next."""
+
     network: Network
     costs: BprCosts
-    timeline: Timeline
     pairs: Demand
     """Their trips are the prior's, and matter only as shares of their origin."""
+    minutes: float
+    detector_position: Floats
+    """By link: the share of it that lies before its detector, should it have one."""
+
+    @property
+    def prior(self) -> Floats:
+        """Each pair's share of its origin before any count."""
+        return self.pairs.trips / self.by_origin(self.pairs.trips)[self.pairs.origin_number]
+
+    def by_origin(self, by_pair: Floats) -> Floats:
+        return sum_by(self.pairs.origin_number, by_pair, len(self.pairs.origins))
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(Site):
+    timeline: Timeline
     inflow: Floats
     """By interval and by origin, in the order of `pairs.origins`."""
     inflow_known: Flags
@@ -57,11 +74,7 @@ class Observations:
         if inflows.empty:
             raise InputError(f"{source_of(case, 'inflows').name} has no rows. Add the inflows.")
         network, timeline = Network.of(case), Timeline.of(case, inflows)
-        if timeline.minutes is None:
-            raise InputError(
-                f"The length of an interval of {case.name!r} is not known. Write a line such as "
-                "interval_minutes = 5 in case.toml, or pass interval_minutes to Case."
-            )
+        minutes = known_minutes(case, timeline.minutes)
         pairs, reader = od_pairs(case, network, notes), _Reader(case, timeline, notes)
         inflow = reader.series("inflows", "origin", network.node_ids[pairs.origins], "count")
         on_links = reader.series("counts", "link_id", network.link_ids, "count")
@@ -73,7 +86,7 @@ class Observations:
                 "inflows. Add counts.csv (interval, link_id, count), exits.csv (interval, "
                 "destination, count), or both."
             )
-        position = case.links["detector_position"].to_numpy()[links]
+        position = case.links["detector_position"].to_numpy()
         if gaps := timeline.labels[1:][~timeline.follows[1:]].tolist():
             notes.append(
                 f"Time has a gap before interval {listing(gaps)}. The splits carry over a gap, but "
@@ -82,31 +95,43 @@ class Observations:
         return cls(
             network=network,
             costs=BprCosts.of(case),
+            minutes=minutes,
+            detector_position=position,
             timeline=timeline,
             pairs=pairs,
             inflow=reader.filled(inflow, network.node_ids[pairs.origins]),
             inflow_known=np.isfinite(inflow),
-            detectors=Detectors(links, position, exits),
+            detectors=Detectors(links, position[links], exits),
             counts=np.hstack([on_links[:, links], at_exits[:, exits]]),
             link_minutes=reader.link_minutes(network),
         )
 
-    @property
-    def minutes(self) -> float:
-        assert self.timeline.minutes is not None
-        return self.timeline.minutes
-
-    @property
-    def prior(self) -> Floats:
-        """Each pair's share of its origin before any count."""
-        return self.pairs.trips / self.by_origin(self.pairs.trips)[self.pairs.origin_number]
-
-    def by_origin(self, by_pair: Floats) -> Floats:
-        return sum_by(self.pairs.origin_number, by_pair, len(self.pairs.origins))
-
     def pair_inflow(self, interval: int | slice) -> Floats:
         """The inflow at each pair's origin."""
         return self.inflow[interval][..., self.pairs.origin_number]
+
+
+def known_minutes(case: Case, minutes: float | None) -> float:
+    if minutes is None:
+        raise InputError(
+            f"The length of an interval of {case.name!r} is not known. Write a line such as "
+            "interval_minutes = 5 in case.toml, or pass interval_minutes to Case."
+        )
+    return minutes
+
+
+def link_minutes_of(case: Case, minutes: Floats, speed: Floats, notes: list[str]) -> Floats:
+    """By interval and link: the travel time, or else what the speed makes it."""
+    needed = np.isnan(minutes) & np.isfinite(speed)
+    length = case.links["length"].to_numpy()
+    if (lacking := needed.any(axis=0) & np.isnan(length)).any():
+        raise InputError(
+            f"{where(case, 'links', case.links.index[lacking])}: no length, which "
+            "is needed to turn speeds into travel times. Fill it in, in km."
+        )
+    if slow := int((needed & (speed < _SLOWEST)).sum()):
+        notes.append(f"{slow} speeds below {_SLOWEST:g} km/h are read as {_SLOWEST:g}.")
+    return np.where(needed, 60 * length / np.maximum(speed, _SLOWEST), minutes)
 
 
 @dataclass
@@ -136,32 +161,23 @@ class _Reader:
         return values
 
     def filled(self, inflow: Floats, origins: pd.Index) -> Floats:
-        missing = np.isnan(inflow)
+        missing, names = np.isnan(inflow), origins.to_numpy()
         if (never := missing.all(axis=0)).any():
             named = required(self.case, "inflows", "OD estimation")["origin"]
-            rows = named.index[named.isin(origins.to_numpy()[never])]
+            rows = named.index[named.isin(names[never])]
             raise InputError(
-                f"{where(self.case, 'inflows', rows)}: origin {listing(origins.to_numpy()[never])} has no "
+                f"{where(self.case, 'inflows', rows)}: origin {listing(names[never])} has no "
                 "count in any interval. Fill one in, or delete these rows."
             )
         if missing.any():
             self.notes.append(
                 f"{missing.sum()} inflows are missing, at origin "
-                f"{listing(origins.to_numpy()[missing.any(axis=0)])}. The origin's last count stands in, "
-                "od_flows marks those rows, and the counts that they reach are not used."
+                f"{listing(names[missing.any(axis=0)])}. The flows from there are rough guesses in "
+                "those intervals, and od_flows marks them."
             )
         return pd.DataFrame(inflow).ffill().bfill().to_numpy()
 
     def link_minutes(self, network: Network) -> Floats:
         minutes = self.series("travel_times", "link_id", network.link_ids, "travel_time")
         speed = self.series("speeds", "link_id", network.link_ids, "speed")
-        needed = np.isnan(minutes) & np.isfinite(speed)
-        length = self.case.links["length"].to_numpy()
-        if (lacking := needed.any(axis=0) & np.isnan(length)).any():
-            raise InputError(
-                f"{where(self.case, 'links', self.case.links.index[lacking])}: no length, which "
-                "is needed to turn speeds into travel times. Fill it in, in km."
-            )
-        if slow := int((needed & (speed < _SLOWEST)).sum()):
-            self.notes.append(f"{slow} speeds below {_SLOWEST:g} km/h are read as {_SLOWEST:g}.")
-        return np.where(needed, 60 * length / np.maximum(speed, _SLOWEST), minutes)
+        return link_minutes_of(self.case, minutes, speed, self.notes)

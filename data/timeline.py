@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Flags, Ints
+from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.case import Case, where
 from wardrop.data.cleaning import instants
 from wardrop.data.errors import InputError
@@ -43,9 +43,20 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def moments(self) -> Floats:
+        """When each interval starts, in intervals from a fixed zero."""
+        assert self.minutes is not None
+        return moments_of(self.labels.to_series(), self.minutes)
+
     def find(self, intervals: pd.Series) -> Ints:
         """The position of each interval; -1 for one that has no inflows."""
         return pd.Index(self._keys).get_indexer(pd.Index(_keys(intervals)))
+
+
+def moments_of(intervals: pd.Series, minutes: float) -> Floats:
+    step = 1 if pd.api.types.is_integer_dtype(intervals) else round(minutes * _MINUTE)
+    return _keys(intervals) / step
 
 
 def _keys(intervals: pd.Series) -> Ints:

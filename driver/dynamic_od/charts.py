@@ -1,6 +1,7 @@
 """Charts of a time-varying OD estimate."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,27 +11,50 @@ import pandas as pd
 from wardrop.data.arrays import Floats
 from wardrop.output.charts import Chart
 
-_MOST_PAIRS, _COLUMNS = 18, 3
+_MOST_PAIRS, _COLUMNS, _MOST_DETECTORS = 18, 3, 30
 
 
 def charts_of(
-    pairs: list[tuple[str, str]],
-    flows: Floats,
-    truth: Floats,
-    count_fit: pd.DataFrame,
-    history: pd.DataFrame,
+    pairs: list[tuple[str, str]], tables: Mapping[str, pd.DataFrame], truth: Floats
 ) -> list[Chart]:
-    shown = np.sort(np.argsort(-flows.sum(axis=0), kind="stable")[:_MOST_PAIRS])
+    history, count_fit = tables["history"], tables["count_fit"]
+    series = {
+        name: tables["od_flows"][name].to_numpy().reshape(truth.shape)
+        for name in ("flow", "lower", "upper")
+        if name in tables["od_flows"]
+    } | {"truth": truth}
+    shown = np.sort(np.argsort(-series["flow"].sum(axis=0), kind="stable")[:_MOST_PAIRS])
     names = [f"{pairs[pair][0][:18]} to {pairs[pair][1][:18]}" for pair in shown]
     labels = [str(label)[:16] for label in history["interval"]]
-    caption = "Vehicles by the interval in which they entered, as estimated when it ended."
+    caption = "Vehicles by the interval in which they entered"
+    caption += ", with 90% intervals." if "lower" in series else ", as estimated when it ended."
     if len(shown) < len(pairs):
         caption += f" These are the {len(shown)} busiest of {len(pairs)} pairs."
+    progress = []
+    if "rounds" in history:
+        progress.append(
+            Chart(
+                "Rounds of alternation",
+                "How often each interval's splits and route shares were solved in turn. Red did "
+                "not settle.",
+                partial(_draw_rounds, labels, history),
+                height=2.2,
+            )
+        )
+    if "drift" in history:
+        progress.append(
+            Chart(
+                "Drift of the splits",
+                "The time in which the splits lose their memory, as learnt from the counts so far.",
+                partial(_draw_drift, labels, history["drift"].to_numpy()),
+                height=2.0,
+            )
+        )
     return [
         Chart(
             "OD flows",
             caption,
-            partial(_draw_flows, names, labels, flows[:, shown], truth[:, shown]),
+            partial(_draw_flows, names, labels, {k: s[:, shown] for k, s in series.items()}),
             height=0.8 + 1.6 * math.ceil(len(shown) / _COLUMNS),
         ),
         Chart(
@@ -40,31 +64,57 @@ def charts_of(
             partial(_draw_fit, count_fit[count_fit["status"] == "used"]),
         ),
         Chart(
-            "Rounds of alternation",
-            "How often each interval's splits and route shares were solved in turn. Red did not "
-            "settle.",
-            partial(_draw_rounds, labels, history),
-            height=2.2,
+            "Fit by detector",
+            "The mean GEH of the hourly flows, worst first; below 5 is usually thought good. Red "
+            "marks a detector that contradicts the rest.",
+            partial(_draw_detectors, tables["detector_fit"]),
+            height=2.6,
         ),
+        *progress,
     ]
 
 
 def _draw_flows(
-    names: list[str], labels: list[str], flows: Floats, truth: Floats, figure: Any
+    names: list[str], labels: list[str], series: dict[str, Floats], figure: Any
 ) -> None:
     columns = min(len(names), _COLUMNS)
     panels = figure.subplots(math.ceil(len(names) / columns), columns, squeeze=False).ravel()
-    marker = "." if len(flows) < 3 else ""
-    for axes, name, estimate, true in zip(panels, names, flows.T, truth.T, strict=False):
-        if np.isfinite(truth).any():
-            axes.plot(true, color="0.65", linewidth=1, marker=marker, label="truth")
-        axes.plot(estimate, linewidth=1.4, marker=marker, label="estimate")
+    style = {
+        "marker": "." if len(labels) < 3 else "",
+        "linewidth": 1.2 if len(labels) < 200 else 0.5,
+    }
+    for pair, (axes, name) in enumerate(zip(panels, names, strict=False)):
+        if "lower" in series:
+            band = (series[edge][:, pair] for edge in ("lower", "upper"))
+            axes.fill_between(range(len(labels)), *band, color="tab:blue", alpha=0.2, linewidth=0)
+        if np.isfinite(series["truth"]).any():
+            axes.plot(series["truth"][:, pair], color="0.45", label="truth", **style)
+        axes.plot(series["flow"][:, pair], color="tab:blue", label="estimate", **style)
         axes.set_title(name, fontsize=9)
         axes.set_ylim(bottom=0)
         _label_intervals(axes, labels, most=4)
     for axes in panels[len(names) :]:
         axes.remove()
     panels[0].legend(fontsize=8)
+
+
+def _draw_detectors(detector_fit: pd.DataFrame, figure: Any) -> None:
+    worst, axes = (
+        detector_fit.dropna(subset="geh").nlargest(_MOST_DETECTORS, "geh"),
+        figure.subplots(),
+    )
+    colours = np.where(worst.get("contradicts", False), "tab:red", "tab:blue").tolist()
+    axes.bar(range(len(worst)), worst["geh"], color=colours or None)
+    names = (worst["kind"] + " " + worst["detector"]).str[:18]
+    axes.set_xticks(range(len(worst)), names, rotation=45, ha="right")
+    axes.set(ylabel="GEH")
+
+
+def _draw_drift(labels: list[str], per_minute: Floats, figure: Any) -> None:
+    axes = figure.subplots()
+    axes.plot(1 / per_minute / 60, marker="." if len(labels) < 3 else "")
+    axes.set(xlabel="interval", ylabel="hours", ylim=(0, None))
+    _label_intervals(axes, labels, most=8)
 
 
 def _draw_fit(used: pd.DataFrame, figure: Any) -> None:

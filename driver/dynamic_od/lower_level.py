@@ -7,9 +7,9 @@ import numpy as np
 
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.assignment import Assignment
-from wardrop.data.observations import Observations
+from wardrop.data.observations import Observations, Site
 from wardrop.data.routes import Routes
-from wardrop.equilibrium import entropy, exact
+from wardrop.equilibrium import classical, entropy, exact
 from wardrop.equilibrium.flows import Flows
 from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.models.equilibrium import beckmann_route
@@ -17,6 +17,8 @@ from wardrop.run import Run
 
 _LEAST_SPLIT = 1e-4
 """A pair with no flow still needs route shares, for its split to be able to grow."""
+_MOST_PAIRS_FOR_IPOPT = 100
+"""Beyond this, gradient projection repays the wait for its compiler."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +28,11 @@ class RouteChoice:
     link_minutes: Floats
 
 
-def assignment_at(observations: Observations, interval: int, splits: Floats) -> Assignment:
-    inflow = observations.pair_inflow(interval)
+def assignment_at(site: Site, inflow: Floats, splits: Floats) -> Assignment:
+    """`inflow` is that of each pair's origin."""
     flow = np.maximum(inflow * splits, _LEAST_SPLIT * np.maximum(inflow, 1.0))
-    hourly = observations.pairs.with_trips(flow * 60 / observations.minutes)
-    return Assignment(observations.network, observations.costs, hourly)
+    hourly = site.pairs.with_trips(flow * 60 / site.minutes)
+    return Assignment(site.network, site.costs, hourly)
 
 
 def loaded(assignment: Assignment, shares: Routes) -> Flows:
@@ -48,9 +50,28 @@ def disagreement(
     observations: Observations, interval: int, splits: Floats, choice: RouteChoice
 ) -> tuple[float, float]:
     """How far the choice is from the one that these splits cause: in gap, and in link times."""
-    flows = loaded(assignment_at(observations, interval, splits), choice.shares)
+    flows = loaded(
+        assignment_at(observations, observations.pair_inflow(interval), splits), choice.shares
+    )
     minutes = link_minutes(observations, interval, flows)
     return flows.gap, largest((choice.link_minutes - minutes) / np.maximum(minutes, 1.0))
+
+
+def equilibrium(assignment: Assignment, last_shares: Routes | None, run: Run[Any]) -> Flows:
+    """Tight enough to tell which routes tie."""
+    flows = None if last_shares is None else loaded(assignment, last_shares)
+    if flows is not None and flows.gap <= entropy.GAP_FOR_TIES:
+        return flows
+    inner = run.inner(EquilibriumOptions(gap=entropy.GAP_FOR_TIES), beckmann_route.build)
+    if len(assignment.demand) <= _MOST_PAIRS_FOR_IPOPT:
+        return exact.Generation(assignment, inner, inner.solve_auxiliary).equilibrate(last_shares)
+    start = exact.starting_routes(assignment, last_shares)
+    return classical.iterate("gradient-projection", assignment, inner, start)
+
+
+def shares_of(flows: Flows) -> Routes:
+    assert flows.routes is not None
+    return flows.routes.carrying(np.ones(len(flows.assignment.demand)))
 
 
 class Follower:
@@ -59,14 +80,8 @@ class Follower:
         self._shares: Routes | None = None
 
     def respond(self, interval: int, splits: Floats) -> RouteChoice:
-        assignment = assignment_at(self._observations, interval, splits)
-        flows = None if self._shares is None else loaded(assignment, self._shares)
-        if flows is None or flows.gap > entropy.GAP_FOR_TIES:
-            run = self._run.inner(
-                EquilibriumOptions(gap=entropy.GAP_FOR_TIES), beckmann_route.build
-            )
-            flows = exact.Generation(assignment, run, run.solve_auxiliary).equilibrate(self._shares)
-        flows = entropy.most_likely(flows, self._run)
-        assert flows.routes is not None
-        self._shares = flows.routes.carrying(np.ones(len(splits)))
-        return RouteChoice(self._shares, link_minutes(self._observations, interval, flows))
+        observations = self._observations
+        assignment = assignment_at(observations, observations.pair_inflow(interval), splits)
+        flows = entropy.most_likely(equilibrium(assignment, self._shares, self._run), self._run)
+        self._shares = shares_of(flows)
+        return RouteChoice(self._shares, link_minutes(observations, interval, flows))

@@ -1,28 +1,49 @@
 """The options of `dynamic-od`."""
 
 from dataclasses import dataclass
+from numbers import Integral
+from os import PathLike
 
-from wardrop.options import COUNT, NOT_NEGATIVE, SWITCH, Listing, Options, number, option
+from wardrop.options import COUNT, NOT_NEGATIVE, SWITCH, Allowed, Listing, Options, number, option
 
 
 @dataclass(frozen=True)
 class DynamicOdOptions(Options):
-    forgetting: float = option(
-        0.9,
+    horizon: int | None = option(
+        None,
+        number("a whole number of 2 or more", lambda x: isinstance(x, Integral) and int(x) >= 2),
+        "moving-horizon: the intervals in the window. By default a journey and four more.",
+    )
+    checkpoint: str | None = option(
+        None,
+        Allowed("the name of a folder", lambda x: isinstance(x, str | PathLike) and x != ""),
+        "moving-horizon: keep the estimator's state in this folder, and continue from it.",
+    )
+    forgetting: float | None = option(
+        None,
         number("a number above 0 and at most 1", lambda x: 0 < x <= 1),
-        "The weight that earlier counts keep at each interval; 1 forgets nothing.",
+        "The weight that earlier counts keep at each interval. By default 0.9, but 1 in "
+        "moving-horizon, which learns from the counts how fast the splits drift.",
     )
     prior_weight: float = option(
-        10.0, NOT_NEGATIVE, "The pull towards the prior splits; 0 as published."
+        10.0, NOT_NEGATIVE, "recursive, bilevel: the pull towards the prior splits; 0 as published."
     )
     weighting: bool = option(
         True,
         SWITCH,
-        "Weight each interval by 1 / (mean count + 5); off as published.",
+        "recursive, bilevel: weight each interval by 1 / (mean count + 5); off as published.",
     )
     max_rounds: int = option(
-        30, COUNT, "The most rounds of alternation with the equilibrium in one interval."
+        30, COUNT, "recursive, bilevel: the most rounds of alternation in one interval."
     )
+
+    @property
+    def fading(self) -> float:
+        """The forgetting of the recursion."""
+        return self.forgetting or 0.9
+
+    def summary(self) -> dict[str, object]:
+        return super().summary() | {"checkpoint": self.checkpoint and str(self.checkpoint)}
 
 
 DYNAMIC_OD = Listing(
@@ -31,7 +52,7 @@ DYNAMIC_OD = Listing(
     description="Time-varying OD flows from counts.",
     options=DynamicOdOptions,
     main_table="od_flows",
-    formulations="recursive.",
-    methods="exact.",
+    formulations="moving-horizon (the default), recursive or bilevel.",
+    methods="exact; or, for recursive, multiplier or bell.",
 )
 LISTINGS = (DYNAMIC_OD,)

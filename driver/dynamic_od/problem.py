@@ -1,7 +1,7 @@
 """The problem `dynamic-od`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,28 +10,70 @@ import pandas as pd
 from wardrop.certificate import Certificate
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
-from wardrop.data.errors import SolveError, listing
+from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.examples import example
 from wardrop.data.observations import Observations
-from wardrop.dynamic_od import scoring
-from wardrop.dynamic_od.certificate import judge
+from wardrop.dynamic_od import flow_checks, scoring
 from wardrop.dynamic_od.charts import charts_of
+from wardrop.dynamic_od.horizon import certificate as horizon_certificate
+from wardrop.dynamic_od.horizon import tables as horizon_tables
+from wardrop.dynamic_od.horizon.diagnostics import diagnosed_tables
+from wardrop.dynamic_od.horizon.estimator import Estimator
+from wardrop.dynamic_od.horizon.memory import Report
+from wardrop.dynamic_od.horizon.stepping import through_time
 from wardrop.dynamic_od.options import DYNAMIC_OD, DynamicOdOptions
-from wardrop.dynamic_od.stackelberg import Alternation, Step, estimate
-from wardrop.dynamic_od.tables import steps_from, tables_of
-from wardrop.models.dynamic_od import recursive
+from wardrop.dynamic_od.recursive import certificate as recursive_certificate
+from wardrop.dynamic_od.recursive.bilevel import Bilevel
+from wardrop.dynamic_od.recursive.stackelberg import Alternation, Step
+from wardrop.dynamic_od.recursive.tables import steps_from, tables_of
+from wardrop.dynamic_od.recursive.upper_level import DUAL_METHODS
+from wardrop.models.dynamic_od import bilevel, moving_horizon, recursive
 from wardrop.problem import Method, Problem
 from wardrop.result import Findings, Result
 from wardrop.run import Run
 from wardrop.tables import Tables
 
+_RECOMPUTED = "The flows agree with an estimate recomputed from the case, of which this holds. "
 
-class DynamicOD(Problem[DynamicOdOptions, Observations, list[Step], Result]):
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Reports of the moving horizon, or steps of the recursion, or else only the flows."""
+
+    flows: Floats
+    """By interval of the case, and pair."""
+    reports: list[Report] = field(default_factory=list)
+    """They may begin before the case does, in a checkpoint."""
+    steps: list[Step] = field(default_factory=list)
+
+
+def _estimate(given: Observations, run: Run[DynamicOdOptions]) -> Estimate:
+    if run.family == "moving-horizon":
+        reports = through_time(Estimator(given, run), given)
+        return Estimate(horizon_tables.stacked(reports, "flow")[_in_case(given, reports)], reports)
+    if run.options.checkpoint is not None:
+        raise InputError("Only the formulation moving-horizon takes a checkpoint. Leave one out.")
+    steps = (Bilevel if run.family == "bilevel" else Alternation)(given, run).through_time()
+    return Estimate(np.array([step.flows for step in steps]), steps=steps)
+
+
+def _in_case(given: Observations, reports: list[Report]) -> Any:
+    return np.isin(horizon_tables.stacked(reports, "moment"), given.timeline.moments)
+
+
+class DynamicOD(Problem[DynamicOdOptions, Observations, Estimate, Result]):
     """OD flows for each interval, from the inflows and from counts on links or at exits."""
 
     _listing = DYNAMIC_OD
-    _formulations: ClassVar = {"recursive": recursive.build}
-    _methods: ClassVar = {"exact": Method.exact(estimate)}
+    _formulations: ClassVar = {
+        "moving-horizon": moving_horizon.build,
+        "recursive": recursive.build,
+        "bilevel": bilevel.build,
+    }
+    _methods: ClassVar = {
+        "exact": Method.exact(_estimate),
+        **{name: Method(_estimate, ("recursive",)) for name in DUAL_METHODS},
+    }
     _formulations_agree = False
     _default_solver = "highs"
     _result_type = Result
@@ -40,59 +82,105 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, list[Step], Result]):
     def _sample(cls) -> Case:
         case = example("ladder")
         assert case.inflows is not None
-        return replace(case, inflows=case.inflows[case.inflows["interval"] < 6])
+        return replace(case, inflows=case.inflows[case.inflows["interval"] < 4])
 
     def _prepare(self, run: Run[DynamicOdOptions]) -> Observations:
         return Observations.of(self.case, run.notes)
 
+    def _start(
+        self, method: str, formulation: str | None, options: Mapping[str, Any]
+    ) -> tuple[Run[DynamicOdOptions], str | None]:
+        run, name = super()._start(method, formulation, options)
+        # The moving horizon picks its own, by the size of its window.
+        run.solver = {"bilevel": "ipopt", "moving-horizon": ""}.get(run.family, run.solver)
+        return run, name
+
     def _build(self, given: Observations, run: Run[DynamicOdOptions]) -> Any:
         """The model as it stands in the last interval, which takes a run through all of them."""
-        alternation = Alternation(given, run)
-        alternation.through_time()
+        run.options = replace(run.options, checkpoint=None)
+        if run.family == "moving-horizon":
+            through_time(estimator := Estimator(given, run), given)
+            model = estimator.model
+        else:
+            alternation = (Bilevel if run.family == "bilevel" else Alternation)(given, run)
+            alternation.through_time()
+            model = alternation.last_model()
         if run.stopped:
             raise SolveError(run.stopped)
-        return alternation.leader.model
+        return model
 
     def _judge(
-        self, given: Observations, answer: list[Step], run: Run[DynamicOdOptions]
+        self, given: Observations, answer: Estimate, run: Run[DynamicOdOptions]
     ) -> Certificate:
-        return judge(given, answer, run.options)
+        labels = given.timeline.labels.tolist()
+        if answer.reports:
+            return horizon_certificate.judge(given, answer.reports, labels[len(answer.flows) :])
+        if answer.steps:
+            return recursive_certificate.judge(given, answer.steps, run.options, run.family)
+        # Each program depends on the answers before it, so flows alone are judged by a replay.
+        options = replace(run.options, checkpoint=None)
+        replay = replace(run, options=options, method="exact", history=[], notes=[])
+        recomputed = _estimate(given, replay)
+        certificate = self._judge(given, recomputed, replay)
+        inflow = np.where(given.inflow_known, given.inflow, np.nan)
+        own = flow_checks.feasibility(given, labels, inflow, answer.flows)
+        own.append(flow_checks.agreement(given, answer.flows, recomputed.flows))
+        rest = (check for check in certificate.checks if check.name not in {c.name for c in own})
+        return Certificate(certificate.claim, _RECOMPUTED + certificate.statement, (*own, *rest))
 
-    def _objective(
-        self, given: Observations, answer: list[Step], run: Run[DynamicOdOptions]
-    ) -> None:
+    def _objective(self, given: Observations, answer: Estimate, run: Run[DynamicOdOptions]) -> None:
         return None
 
-    def _unique(self, given: Observations, answer: list[Step]) -> Floats:
-        return np.concatenate([step.flows for step in answer])
+    def _unique(self, given: Observations, answer: Estimate) -> Floats:
+        return answer.flows.ravel()
 
     def _present(
-        self, given: Observations, answer: list[Step], run: Run[DynamicOdOptions]
+        self, given: Observations, answer: Estimate, run: Run[DynamicOdOptions]
     ) -> Findings:
-        tables, history = tables_of(given, answer), pd.DataFrame(run.history)
+        truth, overlooked = scoring.truth_of(self.case.true_od, given, len(answer.flows))
+        figures = scoring.truth_figures(given, answer.flows, truth, overlooked)
+        if answer.reports:
+            tables = diagnosed_tables(given, answer.reports, run.notes)
+            known, truth = truth, np.full((len(answer.reports), len(given.pairs)), np.nan)
+            truth[_in_case(given, answer.reports)] = known
+            figures |= horizon_tables.coverage(tables["od_flows"], truth)
+        else:
+            tables = _recursive_tables(given, answer.steps, run)
+            if "gain_over_fixed_point" in (history := tables["history"]):
+                figures["mean_gain_over_fixed_point"] = history["gain_over_fixed_point"].mean()
         fit = tables["count_fit"]
         unused = scoring.notes_on_counts(fit)
-        if unused and not run.stopped and not (fit["status"] == "used").any():
+        is_over = not (run.stopped or run.options.checkpoint)
+        if unused and is_over and not (fit["status"] == "used").any():
             raise SolveError(
                 f"No count could be used, so there is no estimate. {' '.join(unused)} Check that "
                 "intervals are numbered one after another, and that times are in minutes."
             )
         run.notes += unused
-        if len(unsettled := history.loc[~history["settled"], "interval"]):
-            run.notes.append(
-                f"The alternation did not settle in interval {listing(unsettled)}; history has "
-                "the last change of each. A larger max_rounds or prior_weight may settle it."
-            )
-        flows = np.array([step.flows for step in answer])
-        truth, overlooked = scoring.truth_of(self.case.true_od, given, len(answer))
-        return Findings(
-            tables=Tables({**tables, "history": history}),
-            figures=scoring.count_figures(fit)
-            | scoring.truth_figures(given, flows, truth, overlooked),
-            charts=charts_of(given.pairs.ids(given.network), flows, truth, fit, history),
-        )
+        charts = charts_of(given.pairs.ids(given.network), tables, truth)
+        return Findings(Tables(tables), scoring.count_figures(fit) | figures, charts)
 
     def _read(
         self, given: Observations, tables: Mapping[str, pd.DataFrame], run: Run[DynamicOdOptions]
-    ) -> list[Step]:
-        return steps_from(tables, given)
+    ) -> Estimate:
+        flows = flow_checks.flows_from(tables, given)
+        has_choices = "route_shares" in tables and "link_times" in tables
+        if run.family != "moving-horizon" and has_choices and "split" in tables["od_flows"]:
+            steps = steps_from(tables, given)
+            return Estimate(flows[: len(steps)], steps=steps) if steps else Estimate(flows)
+        return Estimate(flows)
+
+
+def _recursive_tables(
+    given: Observations, steps: list[Step], run: Run[DynamicOdOptions]
+) -> dict[str, pd.DataFrame]:
+    tables = tables_of(given, steps)
+    tables["detector_fit"] = scoring.detector_fit(tables["count_fit"], given.minutes)
+    labels = given.timeline.labels[: len(steps)]
+    tables["history"] = pd.DataFrame(run.history)
+    if unsettled := [label for label, step in zip(labels, steps, strict=True) if not step.settled]:
+        run.notes.append(
+            f"The alternation did not settle in interval {listing(unsettled)}; history has "
+            "the last change of each. A larger max_rounds or prior_weight may settle it."
+        )
+    return tables

@@ -32,6 +32,22 @@ def count_figures(count_fit: pd.DataFrame) -> dict[str, float]:
     return {"counts_used": len(used), **({"count_rmse": _rms(error)} if len(used) else {})}
 
 
+def detector_fit(count_fit: pd.DataFrame, minutes: float) -> pd.DataFrame:
+    """Over the counts that were used. GEH is that of hourly flows, for which its limits are set."""
+    count = count_fit["count"].where(count_fit["status"] == "used")
+    residual, both = count - count_fit["fitted"], count + count_fit["fitted"].clip(lower=0)
+    geh = (2 * residual**2 / both.clip(lower=1.0) * 60 / minutes) ** 0.5
+    rows = count_fit.assign(count=count, residual=residual, geh=geh, rmse=residual**2)
+    means = rows.groupby(["kind", "detector"], sort=False, as_index=False).agg(
+        counts_used=("count", "count"),
+        mean_count=("count", "mean"),
+        mean_residual=("residual", "mean"),
+        rmse=("rmse", "mean"),
+        geh=("geh", "mean"),
+    )
+    return means.assign(rmse=means["rmse"] ** 0.5)
+
+
 def truth_of(
     true_od: pd.DataFrame | None, observations: Observations, n_intervals: int
 ) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wardrop.data.arrays import Flags, Floats
 from wardrop.dynamic_od.options import DynamicOdOptions
-from wardrop.dynamic_od.response import Response
+from wardrop.dynamic_od.recursive.response import Response
 
 _COUNT_OFFSET = 5.0
 _TIE_BREAK = 1e-6
@@ -28,10 +28,10 @@ class NormalEquations:
         if not used.any():
             return self
         rows, counted = response.matrix[used], counts[used]
-        weight = 1 / (counted.mean() + _COUNT_OFFSET) if options.weighting else 1.0
+        weight = count_weight(counted, options)
         return type(self)(
-            options.forgetting * self.information + weight * rows.T @ rows,
-            options.forgetting * self.evidence + weight * rows.T @ counted,
+            options.fading * self.information + weight * rows.T @ rows,
+            options.fading * self.evidence + weight * rows.T @ counted,
         )
 
     def with_ties_broken(self, last_splits: Floats, options: DynamicOdOptions) -> Self:
@@ -45,6 +45,10 @@ class NormalEquations:
     def curvature(self, options: DynamicOdOptions) -> float:
         """The order of magnitude of the objective, for scaling."""
         return float(self.information.max()) + options.prior_weight
+
+
+def count_weight(counted: Floats, options: DynamicOdOptions) -> float:
+    return 1 / (float(counted.mean()) + _COUNT_OFFSET) if options.weighting else 1.0
 
 
 def usable(response: Response, counts: Floats) -> Flags:

@@ -10,22 +10,22 @@ from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.observations import Observations
 from wardrop.data.routes import Routes
-from wardrop.data.schema import Column, Table
-from wardrop.dynamic_od.certificate import responses
+from wardrop.data.schema import Column
+from wardrop.dynamic_od.flow_checks import layout
 from wardrop.dynamic_od.lower_level import RouteChoice
-from wardrop.dynamic_od.recursion import usable
-from wardrop.dynamic_od.stackelberg import Step
+from wardrop.dynamic_od.recursive.certificate import responses
+from wardrop.dynamic_od.recursive.recursion import usable
+from wardrop.dynamic_od.recursive.stackelberg import Step
 from wardrop.tables import answer_table, signed
 
-
-def _layout(places: tuple[str, ...], *numbers: Column) -> Table:
-    columns = (Column("interval", "interval"), *map(Column, places), *numbers)
-    return Table(columns, ("interval", *places))
-
-
-_OD_FLOWS = _layout(("origin", "destination"), signed("flow"), signed("split"))
-_ROUTE_SHARES = _layout(("origin", "destination", "route"), signed("share"))
-_LINK_TIMES = _layout(("link_id",), Column("travel_time", "number"))
+_OD_FLOWS = layout(
+    ("origin", "destination"),
+    signed("flow"),
+    signed("split"),
+    signed("unnormalised", optional=True),
+)
+_ROUTE_SHARES = layout(("origin", "destination", "route"), signed("share"))
+_LINK_TIMES = layout(("link_id",), Column("travel_time", "number"))
 
 
 def tables_of(observations: Observations, steps: Sequence[Step]) -> dict[str, pd.DataFrame]:
@@ -52,6 +52,11 @@ def tables_of(observations: Observations, steps: Sequence[Step]) -> dict[str, pd
             flow=[step.flows for step in steps],
             split=[step.splits for step in steps],
             inflow_known=observations.inflow_known[done][:, pairs.origin_number],
+            **(
+                {}
+                if steps[0].unnormalised is None
+                else {"unnormalised": [step.unnormalised for step in steps]}
+            ),
         ),
         "count_fit": by_interval(
             observations.detectors.table(network),
@@ -90,9 +95,17 @@ def steps_from(tables: Mapping[str, pd.DataFrame], observations: Observations) -
     pair, link = pairs.find(od_flows, network), positions(network.link_ids, times["link_id"])
     splits, flows = (grid("od_flows", od_flows, c, pair, len(pairs)) for c in ("split", "flow"))
     minutes = grid("link_times", times, "travel_time", link, network.n_links)
+    boxes: Sequence[Floats | None] = [None] * n_steps
+    if "unnormalised" in od_flows:
+        boxes = list(grid("od_flows", od_flows, "unnormalised", pair, len(pairs)))
     routes = Routes.from_table(shares, pairs, network)
     rows = members(timeline.find(shares["interval"]) + 1, len(timeline) + 1)[1:]
     return [
-        Step(splits[t], flows[t], RouteChoice(routes.select(np.array(rows[t], int)), minutes[t]))
+        Step(
+            splits[t],
+            flows[t],
+            RouteChoice(routes.select(np.array(rows[t], int)), minutes[t]),
+            unnormalised=boxes[t],
+        )
         for t in range(n_steps)
     ]

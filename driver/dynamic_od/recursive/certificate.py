@@ -8,11 +8,14 @@ from wardrop.certificate import Certificate, Check, Claim
 from wardrop.customization import side_checks
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
 from wardrop.data.observations import Observations
+from wardrop.dynamic_od.flow_checks import tally
 from wardrop.dynamic_od.lower_level import RouteChoice, disagreement
 from wardrop.dynamic_od.options import DynamicOdOptions
-from wardrop.dynamic_od.recursion import NormalEquations
-from wardrop.dynamic_od.response import Response, Traffic
-from wardrop.dynamic_od.stackelberg import MOST_DISAGREEMENT, Step
+from wardrop.dynamic_od.recursive import bilevel
+from wardrop.dynamic_od.recursive.recursion import NormalEquations
+from wardrop.dynamic_od.recursive.response import Response, Traffic
+from wardrop.dynamic_od.recursive.stackelberg import MOST_DISAGREEMENT, Step
+from wardrop.solvers.dynamic_od.multipliers import normalised
 
 _CHECKS = {
     "negative_flow": (1e-8, "The most negative split"),
@@ -42,35 +45,58 @@ _STATEMENT = (
     "equilibrium of the estimated flows. That is not the optimum of the bilevel problem, and does "
     "not show that the counts determine the flows."
 )
+_BOX_GAP = (
+    1e-6,
+    "The most that other splits between 0 and 1 could lower an interval's objective, relative to "
+    "its curvature; or the error of their scaling",
+)
+_IMBALANCE = (
+    bilevel.MOST_IMBALANCE,
+    "The largest slope of an interval's objective that its constraints cannot balance, relative "
+    "to its curvature",
+)
+_BILEVEL_STATEMENT = (
+    "In every interval the route shares are an equilibrium of the estimated flows, and the two are "
+    "a weakly stationary point of that interval's bilevel problem, with the travel times held "
+    "fixed. The problem is not convex: this proves neither a local nor a global optimum."
+)
 
 
 def judge(
-    observations: Observations, steps: Sequence[Step], options: DynamicOdOptions
+    observations: Observations, steps: Sequence[Step], options: DynamicOdOptions, family: str
 ) -> Certificate:
-    labels = observations.timeline.labels
-    residuals = np.array(list(_residuals(observations, steps, options))).reshape(-1, len(_CHECKS))
+    labels, is_bilevel = observations.timeline.labels, family == "bilevel"
+    is_scaled = not is_bilevel and any(step.unnormalised is not None for step in steps)
+    terms = list(_CHECKS.items())
+    if is_bilevel or is_scaled:
+        terms[3] = ("stationarity", _IMBALANCE) if is_bilevel else ("bounded_gap", _BOX_GAP)
+    residuals = np.array(list(_residuals(observations, steps, options, is_bilevel)))
     sides = [step.side for step in steps if step.side is not None]
     unsettled = [t for t, step in enumerate(steps) if not step.settled]
-    checks = [
-        _tally("missing_intervals", labels[len(steps) :].tolist(), "Intervals with no estimate"),
-        _tally(
+    checks = (
+        tally("missing_intervals", labels[len(steps) :].tolist(), "Intervals with no estimate"),
+        tally(
             "unsettled_intervals",
             labels[unsettled].tolist(),
             "Intervals in which the alternation was still moving at its last round",
         ),
         *(
-            Check.of_worst(name, errors, *_CHECKS[name], lambda t: f"interval {labels[t]}")
-            for name, errors in zip(_CHECKS, residuals.T, strict=True)
+            Check.of_worst(name, errors, *term, lambda t: f"interval {labels[t]}")
+            for (name, term), errors in zip(terms, residuals.reshape(-1, len(terms)).T, strict=True)
         ),
         *side_checks(sides),
-    ]
-    if not sides:
+    )
+    if is_bilevel:
+        return Certificate(Claim.STATIONARY_POINT, _BILEVEL_STATEMENT, checks)
+    if is_scaled:
+        fit = "are scaled from those between 0 and 1 that minimise the least-squares objective"
+    elif not sides:
         fit = "minimise the least-squares objective"
     elif all(side.is_convex for side in sides):
         fit = "minimise the least-squares objective subject to the added constraints"
     else:
         fit = "are a stationary point of the customised model"
-    return Certificate(Claim.FIXED_POINT, _STATEMENT.format(fit), tuple(checks))
+    return Certificate(Claim.FIXED_POINT, _STATEMENT.format(fit), checks)
 
 
 def responses(observations: Observations, steps: Sequence[Step]) -> Iterator[Response]:
@@ -79,16 +105,13 @@ def responses(observations: Observations, steps: Sequence[Step]) -> Iterator[Res
         yield traffic.response(interval, step.choice.shares, step.choice.link_minutes)
 
 
-def _tally(name: str, intervals: list[object], meaning: str) -> Check:
-    return Check(name, len(intervals), 0, meaning, f"interval {intervals[0]}" if intervals else "")
-
-
 def _residuals(
-    observations: Observations, steps: Sequence[Step], options: DynamicOdOptions
+    observations: Observations, steps: Sequence[Step], options: DynamicOdOptions, is_bilevel: bool
 ) -> Iterator[tuple[float, ...]]:
     """For each interval, in the order of `_CHECKS`."""
     equations, last_splits = NormalEquations.empty(len(observations.pairs)), observations.prior
-    replay = responses(observations, steps)
+    traffic = Traffic(observations)
+    routes = bilevel.every_route(observations) if is_bilevel else None
     for interval, step in enumerate(steps):
         inflow = observations.pair_inflow(interval)
         astray = (step.flows - inflow * step.splits) / np.maximum(inflow, 1.0)
@@ -101,13 +124,23 @@ def _residuals(
             # Broken routes cannot be replayed, here or in the intervals that follow.
             yield *feasibility, np.nan, np.nan, np.nan
             return
-        equations = equations.updated(next(replay), observations.counts[interval], options)
-        solved = equations.with_ties_broken(last_splits, options)
-        yield (
-            *feasibility,
-            _least_squares_gap(observations, solved, step, options),
-            *disagreement(observations, interval, step.splits, step.choice),
-        )
+        choice = step.choice
+        gap, times = disagreement(observations, interval, step.splits, choice)
+        if routes is not None:
+            stage = bilevel.stage_of(
+                observations, routes, traffic, equations, interval, choice.link_minutes, options
+            )
+            fit = bilevel.imbalance(stage, bilevel.route_splits(stage, step), step.side)
+            # Times that were not measured are the fixed point's, which the statement leaves open.
+            times = largest(
+                np.nan_to_num(choice.link_minutes - observations.link_minutes[interval])
+            )
+        response = traffic.response(interval, choice.shares, choice.link_minutes)
+        equations = equations.updated(response, observations.counts[interval], options)
+        if routes is None:
+            solved = equations.with_ties_broken(last_splits, options)
+            fit = _least_squares_gap(observations, solved, step, options)
+        yield *feasibility, fit, gap, times
         last_splits = step.splits
 
 
@@ -123,9 +156,13 @@ def _least_squares_gap(
     observations: Observations, equations: NormalEquations, step: Step, options: DynamicOdOptions
 ) -> float:
     """The objective is convex, so its tangent's lowest feasible point bounds it from below."""
-    splits, side = step.splits, step.side
+    splits, side = step.splits if step.unnormalised is None else step.unnormalised, step.side
     from_prior = options.prior_weight * (splits - observations.prior)
     slope: Floats = 2 * (equations.information @ splits - equations.evidence + from_prior)
+    if step.unnormalised is not None:
+        scaled = normalised(splits, observations.pairs.origin_number, observations.prior)
+        gap = float(slope @ splits - slope.clip(max=0).sum()) / equations.curvature(options)
+        return largest(np.r_[gap, scaled - step.splits, splits - splits.clip(0, 1)])
     slackness = 0.0
     if side is not None:
         slope = (slope if side.gradient is None else side.gradient) + side.price

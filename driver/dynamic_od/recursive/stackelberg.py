@@ -1,18 +1,19 @@
-"""The method `exact`: step through time, alternating leader and follower in each interval."""
+"""Step through time, alternating leader and follower in each interval."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats, largest
-from wardrop.data.errors import SolveError
 from wardrop.data.observations import Observations
 from wardrop.dynamic_od.lower_level import Follower, RouteChoice, disagreement
 from wardrop.dynamic_od.options import DynamicOdOptions
-from wardrop.dynamic_od.recursion import NormalEquations
-from wardrop.dynamic_od.response import Traffic
-from wardrop.dynamic_od.upper_level import Leader
+from wardrop.dynamic_od.recursive.recursion import NormalEquations
+from wardrop.dynamic_od.recursive.response import Traffic
+from wardrop.dynamic_od.recursive.upper_level import DUAL_METHODS, DualLeader, Leader
+from wardrop.dynamic_od.time_loop import in_turn
 from wardrop.run import Run
 
 MOST_DISAGREEMENT = 1e-4
@@ -29,34 +30,36 @@ class Step:
     choice: RouteChoice
     settled: bool = True
     side: SideConditions | None = None
-
-
-def estimate(observations: Observations, run: Run[DynamicOdOptions]) -> list[Step]:
-    return Alternation(observations, run).through_time()
+    unnormalised: Floats | None = None
 
 
 class Alternation:
-    def __init__(self, observations: Observations, run: Run[DynamicOdOptions]) -> None:
-        self._observations, self._run = observations, run
-        self.leader, self._follower = Leader(observations, run), Follower(observations, run)
+    def __init__(
+        self,
+        observations: Observations,
+        run: Run[DynamicOdOptions],
+        serving: Run[DynamicOdOptions] | None = None,
+    ) -> None:
+        """`serving` solves the two levels, if the run itself is for another model."""
+        self._observations, self._run, serving = observations, run, serving or run
+        kind = DualLeader if serving.method in DUAL_METHODS else Leader
+        self.leader, self._follower = kind(observations, serving), Follower(observations, serving)
         self._traffic = Traffic(observations)
         self._committed = NormalEquations.empty(len(observations.pairs))
 
     def through_time(self) -> list[Step]:
-        run, labels = self._run, self._observations.timeline.labels
         steps: list[Step] = []
-        for interval, label in enumerate(labels):
-            run.progress(f"Interval {label}", interval / len(labels))
-            try:
-                run.check_time()
-                last = steps[-1].splits if steps else self._observations.prior
-                steps.append(self._settle(interval, last))
-            except SolveError as error:
-                if not steps:
-                    raise
-                run.stopped = f"The estimate ends before interval {label}. {error}"
-                break
+
+        def step(interval: int) -> None:
+            last = steps[-1].splits if steps else self._observations.prior
+            steps.append(self._settle(interval, last))
+
+        in_turn(self._observations.timeline.labels.tolist(), step, self._run)
         return steps
+
+    def last_model(self) -> Any:
+        assert isinstance(self.leader, Leader)
+        return self.leader.model
 
     def _settle(self, interval: int, last_splits: Floats) -> Step:
         observations, options = self._observations, self._run.options
@@ -68,8 +71,8 @@ class Alternation:
             response = self._traffic.response(interval, choice.shares, choice.link_minutes)
             # Every round starts from what earlier intervals committed, or counts would pile up.
             equations = self._committed.updated(response, observations.counts[interval], options)
-            splits, side = self.leader.respond(equations.with_ties_broken(last_splits, options))
-            move = splits - guess
+            reply = self.leader.respond(equations.with_ties_broken(last_splits, options))
+            splits, move = reply.splits, reply.splits - guess
             change = largest(inflow * move / np.maximum(inflow * splits, 1.0))
             settled = change <= _MOST_CHANGE and (
                 max(disagreement(observations, interval, splits, choice)) <= MOST_DISAGREEMENT / 2
@@ -80,11 +83,18 @@ class Alternation:
                 stride = _secant_stride(stride, last_move, move)
             guess, last_move = guess + stride * move, move
         self._committed = equations
-        label = observations.timeline.labels[interval]
         self._run.history.append(
-            {"interval": label, "rounds": rounds, "change": change, "settled": settled}
+            {
+                "iteration": interval + 1,
+                "interval": observations.timeline.labels[interval],
+                "seconds": self._run.seconds,
+                "gap": change,
+                "rounds": rounds,
+                "settled": settled,
+                **reply.record,
+            }
         )
-        return Step(splits, inflow * splits, choice, settled, side)
+        return Step(splits, inflow * splits, choice, settled, reply.side, reply.unnormalised)
 
 
 def _secant_stride(stride: float, last_move: Floats, move: Floats) -> float:

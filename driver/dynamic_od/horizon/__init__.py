@@ -1,0 +1,1 @@
+"""The formulation `moving-horizon`: the most likely flows over a sliding window."""

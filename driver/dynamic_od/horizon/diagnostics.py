@@ -1,0 +1,92 @@
+"""What the counts cannot tell, and which of them cannot all be true."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Flags, Floats
+from wardrop.data.errors import listing
+from wardrop.data.observations import Site
+from wardrop.dynamic_od.horizon import tables
+from wardrop.dynamic_od.horizon.memory import Report, exits_of, place_names
+from wardrop.dynamic_od.horizon.route_prior import RoutePrior
+from wardrop.dynamic_od.horizon.tables import stacked
+from wardrop.dynamic_od.scoring import detector_fit
+
+_MOST_UNSEEN = 0.4
+_STRETCHES = (4, 16, 64)
+"""Intervals over which a detector's excess is added up, as a fault may be brief or slight."""
+_LEAST_EXCESS, _LEAST_SCORE = 0.1, 6.0
+
+
+def diagnosed_tables(
+    site: Site, reports: Sequence[Report], notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    count_fit, pairs = tables.count_fit(site, reports), _separation(site, reports)
+    detectors = detector_fit(count_fit, site.minutes).merge(_contradictions(site, reports))
+    notes += _warnings(pairs, detectors)
+    return {
+        "od_flows": tables.od_flows(site, reports),
+        "count_fit": count_fit,
+        "detector_fit": detectors,
+        "pair_separation": pairs,
+        "history": tables.history(reports),
+    }
+
+
+def _separation(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
+    """By pair: how much of the prior's doubt is left, in the later half of the intervals."""
+    unseen = stacked(reports[len(reports) // 2 :], "unseen").mean(axis=0).clip(0, 1)
+    is_used = np.isfinite(stacked(reports, "fitted")).any(axis=0)
+    return site.pairs.table(site.network).assign(
+        variance_left=unseen, separated=(unseen <= _MOST_UNSEEN) & ~_look_alike(site, is_used)
+    )
+
+
+def _look_alike(site: Site, is_used: Flags) -> Flags:
+    """The pairs that pass just the same detectors as another pair of their origin."""
+    routes, pairs, n_links = RoutePrior(site).alternatives, site.pairs, site.network.n_links
+    passes = np.zeros((len(pairs), len(is_used)), dtype=bool)
+    passes[routes.pair[routes.route_of_entry], routes.links] = True
+    passes[:, n_links:] = np.equal.outer(pairs.destination, exits_of(site))
+    marks = np.c_[pairs.origin, passes[:, is_used]]
+    _, kind, members = np.unique(marks, axis=0, return_inverse=True, return_counts=True)
+    return members[kind.ravel()] > 1
+
+
+def _contradictions(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
+    """By place: its counts against what all the other detectors make of them."""
+    excess, spread = (np.nan_to_num(stacked(reports, n)) for n in ("excess", "excess_spread"))
+    expected = np.where(spread > 0, stacked(reports, "counts") - excess, 0.0).clip(0)
+    contradicts = np.zeros(excess.shape[1], dtype=bool)
+    for length in _STRETCHES:
+        over, doubt, size = (_running(part, length) for part in (excess, spread**2, expected))
+        is_off = np.abs(over) > np.maximum(_LEAST_SCORE * np.sqrt(doubt), _LEAST_EXCESS * size)
+        contradicts |= (is_off & (doubt > 0)).any(axis=0)
+    return pd.DataFrame(place_names(site), columns=["kind", "detector"]).assign(
+        excess=excess.sum(axis=0) / np.maximum(expected.sum(axis=0), 1.0), contradicts=contradicts
+    )
+
+
+def _running(values: Floats, length: int) -> Floats:
+    return pd.DataFrame(values).rolling(min(length, len(values))).sum().dropna().to_numpy()
+
+
+def _warnings(pairs: pd.DataFrame, detectors: pd.DataFrame) -> list[str]:
+    notes = []
+    if len(vague := pairs[~pairs["separated"]]):
+        notes.append(
+            f"The detectors do not separate {len(vague)} of the {len(pairs)} OD pairs: "
+            f"{listing(vague['origin'] + ' to ' + vague['destination'])}. Their flows rest largely "
+            "on the prior splits, and pair_separation lists them. More detectors, or a trips.csv "
+            "from a survey, would help."
+        )
+    if len(odd := detectors[detectors["contradicts"]]):
+        names = (f"{row.kind} {row.detector} ({row.excess:+.0%})" for row in odd.itertuples())
+        notes.append(
+            f"These detectors contradict the rest, at least for a time: {listing(names)}. In "
+            "brackets is how far their total is from what the others imply. They were given less "
+            "weight. Check them, and the inflows and travel times upstream of them."
+        )
+    return notes

@@ -1,0 +1,193 @@
+"""What a window's counts say when flows may be negative: a Gaussian, found by linear algebra.
+
+It gives the error bars, the noise levels and the next arrival cost, and it checks the solver.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from wardrop.data.arrays import Floats, sum_by
+from wardrop.dynamic_od.horizon.belief import Belief, split_covariance
+from wardrop.dynamic_od.horizon.noise import SOURCES
+from wardrop.dynamic_od.horizon.passing import Passing
+
+_LEAST_VARIANCE = 0.02
+_LARGE_COUNT = 200.0
+"""Above this, a detector's errors grow in proportion to its count."""
+_NEGLIGIBLE = 0.1
+"""Of a count's own error: what it shares with another is dropped below this, for sparsity."""
+_OUTLIER, _MOST_OUTLIERS = 5.0, 8
+
+
+def _gram(effects: Floats, variance: Floats) -> Floats:
+    scaled = (effects * np.sqrt(variance)).reshape(len(effects), variance.size)
+    return scaled @ scaled.T
+
+
+class Posterior:
+    def __init__(self, belief: Belief, passing: Passing) -> None:
+        self.belief, self.passing = belief, passing
+        cohorts, weights = belief.memory.cohorts, passing.weights
+        self.counted = cohorts.counts[passing.cohort, passing.place]
+        self.expected = self.counts_of(belief.typical_route_flow)
+        self.surprise = self.counted - self.counts_of(belief.mean)
+        self.doubt = cohorts.doubt[passing.cohort, passing.place]
+
+        self.by_pair = belief.pairs.total(weights * belief.share)
+        self.by_first_split = np.einsum("n,nw,cnw->cw", belief.kept, belief.inflow, self.by_pair)
+        swaps = belief.pairs.centred(weights, belief.leeway)
+        self.earlier_by_habit = (swaps * belief.pull)[:, : belief.first].sum(axis=1)
+        tilt = belief.typical_flow[:, belief.pairs.group] * cohorts.tilt
+        self._by_tilt = belief.pairs.total(np.einsum("cnk,nk->ck", weights, tilt))
+        self._sources, inside, errors = self._covariances(swaps)
+        self._arrival = (
+            self.by_first_split @ belief.memory.arrival_covariance @ self.by_first_split.T
+        )
+        errors += np.diag(self._new_doubt(self._arrival + inside + errors))
+        factor = np.linalg.cholesky(errors)
+        self.error_factor = factor * (np.abs(factor) >= _NEGLIGIBLE * factor.diagonal()[:, None])
+        self._noise = inside + self.error_factor @ self.error_factor.T
+        self.precision = np.linalg.inv(self._arrival + self._noise)
+        self.tension = self.precision @ self.surprise
+
+    def counts_of(self, route_flow: Floats) -> Floats:
+        return np.tensordot(self.passing.weights, route_flow)
+
+    def _covariances(self, swaps: Floats) -> tuple[dict[str, Floats], Floats, Floats]:
+        """Of the counts: by source; from the program's variables; and from all else."""
+        belief, passing, noise = self.belief, self.passing, self.belief.noise
+        moves = belief.origins.centred(self.by_pair, belief.typical_split)
+        entries = belief.origins.total(self.by_pair * belief.typical_split)
+        swaps = swaps[..., belief.has_choice]
+        by_cohort = {
+            "chance": (moves, belief.chance),
+            "surge": (moves, belief.surge),
+            "route_scatter": (swaps, belief.route_variance[:, belief.has_choice]),
+            "uncounted": (entries, belief.memory.cohorts.inflow_variance),
+        }
+        before, within = (
+            {name: _gram(effect[:, part], size[part]) for name, (effect, size) in by_cohort.items()}
+            for part in (slice(belief.first), slice(belief.first, None))
+        )
+        drifts = belief.carried.T[belief.first :] @ (moves * belief.inflow)
+        habits = (swaps * belief.pull[:, belief.has_choice]).sum(axis=1)
+        within["drift"] = _gram(
+            drifts, np.outer(belief.drift_size[belief.first :], belief.drift_shape)
+        )
+        within["route_habit"] = _gram(habits, belief.habit_variance[belief.has_choice])
+
+        same_place = np.equal.outer(passing.place, passing.place)
+        apart = np.abs(np.subtract.outer(passing.cohort, passing.cohort))
+        # A vehicle that is counted late is missing from one count and added to the next.
+        late = same_place * (2.0 * (apart == 0) - (apart == 1))
+        misplaced, size = np.sqrt(passing.under_way.clip(0)), np.maximum(self.expected, 1.0)
+        bias = size * np.sqrt(noise.bias[passing.place])
+        tilt = self._by_tilt.sum(axis=1)
+        before |= {
+            "conformity": np.outer(tilt, tilt)
+            / (belief.memory.freedom[SOURCES.index("conformity")] + 10),
+            "nonconformity": noise["nonconformity"] * self._by_tilt @ self._by_tilt.T,
+            "timing": noise["timing"] * passing.timing,
+            "travel_time": noise["travel_time"] * late * np.outer(misplaced, misplaced),
+            "miscount": noise["miscount"] * np.diag(size * (1 + size / _LARGE_COUNT)),
+            "bias": same_place * np.outer(bias, bias),
+            "rest": np.diag(_LEAST_VARIANCE + passing.unknown**2 + self.doubt),
+        }
+        zero = np.zeros_like(passing.timing)
+        sources = {
+            name: before.get(name, zero) + within.get(name, zero) for name in before | within
+        }
+        return sources, sum(within.values(), zero), sum(before.values(), zero)
+
+    def _new_doubt(self, covariance: Floats) -> Floats:
+        """Widen the error of any new count that all the others make incredible."""
+        added, precision = np.zeros(len(covariance)), np.linalg.inv(covariance)
+        is_new = self.passing.cohort == len(self.belief.inflow) - 1
+        for _ in range(min(_MOST_OUTLIERS, is_new.sum())):
+            score = is_new * (precision @ self.surprise) ** 2 / precision.diagonal()
+            if score[worst := np.argmax(score)] <= _OUTLIER**2 * 1.01:
+                break
+            column = precision[worst]
+            more = (score[worst] / _OUTLIER**2 - 1) / column[worst]
+            precision = precision - np.outer(column, column) * more / (1 + more * column[worst])
+            added[worst] += more
+        self.doubt = self.doubt + added
+        return added
+
+    def route_flows(self, force: Floats) -> Floats:
+        """The most likely ones, if each vehicle on a route added `force` to the log-likelihood."""
+        belief = self.belief
+        tension = self.tension - self.precision @ self.counts_of(belief.of_route_flows(force))
+        pull = force + np.tensordot(tension, self.passing.weights, 1)
+        return belief.mean + belief.of_route_flows(pull)
+
+    @cached_property
+    def variances(self) -> tuple[Floats, Floats]:
+        """Of the splits and of the OD flows, by interval of the window and pair."""
+        belief, first = self.belief, self.belief.first
+        covariances = (
+            belief.of_splits(belief.inflow * self.by_pair),
+            belief.of_od_flows(self.by_pair),
+        )
+        splits, flows = (
+            (
+                prior[first:]
+                - (np.tensordot(self.precision, part[:, first:], 1) * part[:, first:]).sum(axis=0)
+            ).clip(0)
+            for prior, part in zip(belief.variances(), covariances, strict=True)
+        )
+        return splits, flows
+
+    def excesses(self) -> tuple[Floats, Floats]:
+        """Each count less what the other detectors make of it, and that one's own spread."""
+        excess, spread = np.zeros((2, len(self.counted)))
+        distrust = self._sources["bias"].diagonal() + self.doubt
+        for place in np.unique(self.passing.place):
+            own = np.flatnonzero(self.passing.place == place)
+            covariance = np.linalg.inv(self.precision[own][:, own])
+            excess[own] = covariance @ self.tension[own]
+            spread[own] = np.sqrt((covariance.diagonal() - distrust[own]).clip(_LEAST_VARIANCE))
+        return excess, spread
+
+    def noise_evidence(self) -> tuple[Floats, Floats]:
+        """By source: this window's sum of squares, and its degrees of freedom."""
+        tension, noise = self.tension, self.belief.noise
+        parts = [self._sources[name] for name in SOURCES]
+        bias, place, n_places = self._sources["bias"], self.passing.place, len(noise.bias)
+        scatter = np.r_[
+            [tension @ part @ tension for part in parts],
+            sum_by(place, tension * (bias @ tension), n_places),
+        ]
+        freedom = np.r_[
+            [np.vdot(self.precision, part) for part in parts],
+            sum_by(place, (self.precision * bias).sum(axis=1), n_places),
+        ]
+        scatter *= noise.levels
+        tilt, at = self._by_tilt.sum(axis=1), SOURCES.index("conformity")
+        freedom[at] = tilt @ self.precision @ tilt
+        scatter[at] = tilt @ tension + freedom[at] * noise["conformity"]
+        return scatter, freedom
+
+    def arrival_at(self, first: int) -> tuple[Floats, Floats]:
+        """The mean and covariance of a later cohort's splits, under the counts made before it.
+
+        Those enter given the later counts, whose errors they share, so that none weighs twice.
+        """
+        belief, memory = self.belief, self.belief.memory
+        leaving = self.passing.cohort < first
+        factor = np.linalg.cholesky(self._noise)
+        both = np.c_[self.by_first_split, self.surprise]
+        both = linalg.solve_triangular(factor, both, lower=True, check_finite=False)[leaving]
+        response, surprise = both[:, :-1], both[:, -1]
+        shared = response @ memory.arrival_covariance
+        gain = np.linalg.solve(shared @ response.T + np.eye(len(shared)), shared).T
+        mean, covariance = (
+            memory.arrival + gain @ surprise,
+            memory.arrival_covariance - gain @ shared,
+        )
+        kept = belief.kept[first]
+        renewed = (1 - kept**2) * split_covariance(belief.site, belief.typical_split)
+        covariance = kept**2 * (covariance + covariance.T) / 2 + renewed
+        return belief.prior + kept * (mean - belief.prior), covariance

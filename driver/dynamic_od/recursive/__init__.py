@@ -1,0 +1,1 @@
+"""The formulation `recursive`: least squares with forgetting, as Matsumoto published it."""
