@@ -17,7 +17,7 @@ from wardrop.data.intervals import TIME_OF_DAY, Complain, interval_labels
 from wardrop.data.schema import Column, Table
 from wardrop.data.source import Source
 
-_NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _OTHER_NAMES = {"alpha": "b", "beta": "power", "thru": "through"}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _GUARD = re.compile(r"^'+(?=[=+@-])")
@@ -140,7 +140,10 @@ def _spelled(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return f"{cell:.0f}"
     text = str(cell)
-    return text.strip() if text.isascii() else _PADDING.sub("", text).replace("\xa0", " ")
+    if text.isascii():
+        return text.strip()
+    # macOS writes an accent as a character of its own.
+    return normalize("NFC", _PADDING.sub("", text).replace("\xa0", " "))
 
 
 def _label(cell: object) -> str:
@@ -183,7 +186,7 @@ def _floats(cells: pd.Series) -> tuple[Floats, Flags]:
         values = cells.to_numpy(dtype=object).astype(float)
         return values, np.isnan(values)
     text = _text(cells).tolist()
-    empty = np.array([cell.lower() in _NO_VALUE for cell in text], dtype=bool)
+    empty = np.array([cell.lower() in NO_VALUE for cell in text], dtype=bool)
     return np.array([_number(cell) for cell in text], dtype=float), empty
 
 

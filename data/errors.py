@@ -57,5 +57,7 @@ def listing(items: Iterable[object]) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A hint at the known word that was probably meant, or nothing."""
-    close = get_close_matches(word, list(known), n=1, cutoff=0.75)
+    words = list(known)
+    close = [other for other in words if other != word and other.lower() == word.lower()]
+    close = close or get_close_matches(word, words, n=1, cutoff=0.75)
     return f" Did you mean {close[0]!r}?" if close else ""

@@ -25,7 +25,7 @@ _CLOCK = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\(.\)")
 _DOTTED = re.compile(r"[0-9]{1,2}\. ?[0-9]{1,2}\.")
 _DATE_ORDERS = (
-    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
+    *("%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
 )
 _EXAMPLE = "2026-03-01 07:15"
@@ -90,7 +90,10 @@ def _respelled(texts: list[str]) -> tuple[list[str], list[bool]]:
     """Each in the standard spelling if it can be read, and whether it has a second reading."""
     parts = [_parts(text) for text in texts]
     dates = {date for date, _, _ in parts if date}
-    readings = [{date: day for date in dates if (day := _day(date, o))} for o in _DATE_ORDERS]
+    readings = [
+        {date: day for date in dates if (day := _day(date, "%Y %m %d") or _day(date, order))}
+        for order in _DATE_ORDERS
+    ]
     # The whole column has one order, so a single 13th settles it for every row.
     best = max(readings, key=len)
     rivals = [reading for reading in readings if reading.keys() == best.keys()]

@@ -32,7 +32,13 @@ def check_case(case: Case, tables: Collection[str] | None = None) -> list[Flaw]:
         case = copy(case)
         for name in tables_of(case).keys() - {"links", "nodes", *tables}:
             setattr(case, name, None)
-    checks = [timing.empty_spans, timing.unknown_interval_length, timing.uneven_intervals]
+    checks = [
+        timing.empty_spans,
+        timing.profile_shares,
+        timing.unknown_interval_length,
+        timing.uneven_intervals,
+        timing.periods_spelled_twice,
+    ]
     if has_network(case):
         checks += [
             _trips_without_route,
@@ -92,20 +98,34 @@ def _have_routes(network: Network, demand: Demand) -> Flags:
 
 
 def _inflows_without_route(case: Case) -> Iterator[Flaw]:
-    if (inflows := case.inflows) is None:
+    if case.inflows is None:
         return
-    links = case.links[case.links["from_node"] != case.links["to_node"]]
-    if len(lost := inflows[(inflows["count"] > 0) & ~inflows["origin"].isin(links["from_node"])]):
+    entering = case.inflows.loc[case.inflows["count"] > 0, "origin"]
+    tables: tuple[str, ...] = ("inflows",)
+    if case.trips is not None:
+        served, tables = case.trips["origin"].unique().tolist(), ("inflows", "trips")
+        mend = f"List its destinations in {source_of(case, 'trips').name}."
+    else:
+        network = _network(case)
+        is_end = ~np.isin(np.arange(network.n_nodes), network.tail[network.tail != network.head])
+        if case.exits is not None:
+            is_end[positions(network.node_ids, case.exits["destination"])] = True
+        origins = np.unique(positions(network.node_ids, entering))
+        served = [network.node_ids[o] for o in origins if is_end[network.reached_from(o)].any()]
+        mend = "Check the directions of the links, and name the exits in exits.csv or trips.csv."
+    if len(lost := entering[~entering.isin(served)]):
         message = (
-            f"{where(case, 'inflows', lost.index)}: origin {listing(lost['origin'].unique())} "
-            "leads to no destination, as no link leaves it. Check the directions of the links."
+            f"{where(case, 'inflows', lost.index)}: origin {listing(lost.unique())} leads to no "
+            f"destination. {mend}"
         )
-        yield Flaw(message, ("inflows",), is_fault=True)
+        yield Flaw(message, tables, is_fault=True)
 
 
 def _broken_probes(case: Case) -> Iterator[Flaw]:
     faults: list[str] = []
-    if case.probes is not None and case.links["link_id"].is_unique:
+    if case.probes is not None:
+        case = copy(case)
+        case.links = case.links.drop_duplicates("link_id")
         no_pairs = Demand(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
         with collecting(faults):
             probe_routes(case, _network(case), no_pairs, notes=[])

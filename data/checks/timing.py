@@ -8,7 +8,7 @@ import pandas as pd
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case, source_of, where
 from wardrop.data.checks.flaw import Flaw
-from wardrop.data.cleaning import instants
+from wardrop.data.cleaning import bare, instants
 from wardrop.data.errors import listing
 
 _SERIES = ("inflows", "counts", "exits", "speeds", "travel_times")
@@ -42,12 +42,25 @@ def empty_spans(case: Case) -> Iterator[Flaw]:
         table = getattr(case, name)
         if table is None:
             continue
-        if len(rows := table.index[(table["end"] <= table["start"]) & (table[quantity] != 0)]):
+        start, end = table["start"], table["end"]
+        if len(rows := table.index[(end < start) | ((end == start) & (table[quantity] > 0))]):
             message = (
                 f"{where(case, name, rows)}: end is not after start. Trips set out evenly between "
                 "the two, in minutes, so give even a sudden burst a short span."
             )
             yield Flaw(message, (name,), is_fault=True)
+
+
+def profile_shares(case: Case) -> Iterator[Flaw]:
+    if case.departure_profile is None:
+        return
+    total = case.departure_profile["share"].sum(skipna=False)
+    if abs(total - 1) > 1e-3:
+        message = (
+            f"{source_of(case, 'departure_profile').name}: the shares add up to {total:.10g}. "
+            f"Make them add up to 1{', or they are scaled to do so' if total else ''}."
+        )
+        yield Flaw(message, ("departure_profile",), is_fault=not total)
 
 
 def unknown_interval_length(case: Case) -> Iterator[Flaw]:
@@ -80,6 +93,19 @@ def uneven_intervals(case: Case) -> Iterator[Flaw]:
             yield Flaw(message, (name,))
 
 
+def periods_spelled_twice(case: Case) -> Iterator[Flaw]:
+    table = case.observations
+    if table is None or "period" not in table:
+        return
+    spellings = table["period"].drop_duplicates()
+    if len(alike := spellings[spellings.map(bare).duplicated(keep=False)]):
+        message = (
+            f"{where(case, 'observations', alike.index)}: the periods {listing(map(repr, alike))} "
+            "are estimated apart. Spell them alike if they are one period."
+        )
+        yield Flaw(message, ("observations",))
+
+
 def overtaking(case: Case) -> Iterator[Flaw]:
     """A travel time that falls by more than an interval lets a later vehicle leave first."""
     minutes, series = interval_minutes(case), series_of(case)
@@ -88,7 +114,7 @@ def overtaking(case: Case) -> Iterator[Flaw]:
     for name in (name for name in ("travel_times", "speeds") if name in series):
         frame = series[name]
         if name == "speeds":
-            length = frame["link_id"].map(link_column(case, "length"))
+            length = by_link(case, frame, case.links["length"])
             time = 60 * length / frame["speed"].clip(lower=1.0)
         else:
             time = frame["travel_time"]
@@ -108,9 +134,10 @@ def overtaking(case: Case) -> Iterator[Flaw]:
             yield Flaw(message, (name,))
 
 
-def link_column(case: Case, name: str) -> pd.Series:
-    """By link id, which may be repeated while faults are being collected."""
-    return case.links.drop_duplicates("link_id").set_index("link_id")[name]
+def by_link(case: Case, frame: pd.DataFrame, values: pd.Series) -> pd.Series:
+    """Each row's link's value. An id may be repeated while faults are being collected."""
+    by_id = values.groupby(case.links["link_id"]).first()
+    return by_id.reindex(frame["link_id"]).set_axis(frame.index)
 
 
 def _is_numbered(frame: pd.DataFrame) -> bool:

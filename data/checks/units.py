@@ -6,7 +6,7 @@ import pandas as pd
 
 from wardrop.data.case import Case, source_of, where
 from wardrop.data.checks.flaw import Flaw
-from wardrop.data.checks.timing import interval_minutes, link_column, series_of
+from wardrop.data.checks.timing import by_link, interval_minutes, series_of
 
 _ROAD_SPEEDS = (3.0, 250.0)
 _LEAST_REAL_CAPACITY = 100
@@ -33,7 +33,7 @@ def measured_speeds(case: Case) -> Iterator[Flaw]:
     if case.speeds is None:
         return
     speed, links = case.speeds["speed"], case.speeds["link_id"]
-    free = links.map(_free_speed(case.links.drop_duplicates("link_id").set_index("link_id")))
+    free = by_link(case, case.speeds, _free_speed(case.links))
     share = (speed / free.where(free.between(*_ROAD_SPEEDS))).dropna()
     # Queues slow some of the traffic, but a wrong unit slows even the fastest.
     if len(share) >= 10 and (share.quantile(0.95) < 0.66 or share.median() > 1.55):
@@ -49,7 +49,7 @@ def measured_speeds(case: Case) -> Iterator[Flaw]:
         )
         yield Flaw(message, ("speeds",))
     needed = speed.notna() & (case.travel_times is None)
-    if len(lacking := links[needed & links.map(link_column(case, "length")).isna()]):
+    if len(lacking := links[needed & by_link(case, case.speeds, case.links["length"]).isna()]):
         message = (
             f"{where(case, 'links', case.links.index[case.links['link_id'].isin(lacking)])}: no "
             "length, which is needed to turn speeds into travel times. Fill it in, in km."
@@ -61,7 +61,7 @@ def measured_times(case: Case) -> Iterator[Flaw]:
     for name in ("travel_times", "observations"):
         if (table := getattr(case, name)) is None:
             continue
-        free = table["link_id"].map(link_column(case, "free_flow_time"))
+        free = by_link(case, table, case.links["free_flow_time"])
         ratio = (table["travel_time"] / free.where(free > 0)).dropna()
         if len(ratio) and (ratio.quantile(0.1) > 30 or ratio.quantile(0.9) < 0.1):
             message = (
@@ -73,14 +73,15 @@ def measured_times(case: Case) -> Iterator[Flaw]:
 
 def counts_above_capacity(case: Case) -> Iterator[Flaw]:
     minutes, series = interval_minutes(case), series_of(case)
-    capacities = {
-        "counts": ("link_id", link_column(case, "capacity")),
-        "inflows": ("origin", case.links.groupby("from_node")["capacity"].sum()),
-        "exits": ("destination", case.links.groupby("to_node")["capacity"].sum()),
+    places = {
+        "counts": ("link_id", "link_id"),
+        "inflows": ("origin", "from_node"),
+        "exits": ("destination", "to_node"),
     }
-    for name, (place, capacity) in capacities.items():
+    for name, (place, in_links) in places.items():
         if name not in series or not minutes:
             continue
+        capacity = case.links.groupby(in_links)["capacity"].sum()
         room = series[name][place].map(capacity)
         load = (series[name]["count"] * 60 / minutes / room.where(room > 0)).dropna()
         if len(load) and load.median() > 1.5:

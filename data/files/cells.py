@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -35,15 +35,18 @@ class Cells:
         self.lines.append(line)
 
 
-def header_rank(row: Sequence[object], names: Collection[str]) -> tuple[int, int]:
-    """The header is the first row of the highest rank: by known names, then by width."""
-    known = {bare(cell) for cell in row}.intersection(names)
+def header_rank(row: Sequence[object], names: Mapping[str, int]) -> tuple[int, int]:
+    """The header is the first row of the highest rank: by known names, then by width.
+
+    The names have weights. They count from a sum of 2, as a title may hold one of weight 1.
+    """
+    known = sum(names.get(name, 0) for name in {bare(cell) for cell in row})
     # The corner of a matrix may be empty.
     width = 1 + sum(cell != "" for cell in row[1:]) if any(cell != "" for cell in row) else 0
-    return (len(known) if width > 1 else 0), width
+    return (known if known > 1 and width > 1 else 0), width
 
 
-def delimited_cells(text: str, names: Collection[str], path: Path) -> Cells:
+def delimited_cells(text: str, names: Mapping[str, int], path: Path) -> Cells:
     # Text copied from a page of Markdown comes with its code fence.
     if "```" in text:
         text = re.sub(r"(?m)^```\w*(?=\r|$)", "", text)
@@ -59,7 +62,7 @@ def delimited_cells(text: str, names: Collection[str], path: Path) -> Cells:
     return _split(stream, Cells(delimiter=delimiter, above=above), path)
 
 
-def _find_header(top: list[str], names: Collection[str]) -> tuple[int, str]:
+def _find_header(top: list[str], names: Mapping[str, int]) -> tuple[int, str]:
     ranks = {
         (start, delimiter): header_rank(_loosely(line, delimiter), names)
         for start, line in enumerate(top)

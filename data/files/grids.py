@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wardrop.data.cleaning import bare
-from wardrop.data.errors import InputError
+from wardrop.data.cleaning import NO_VALUE, bare
+from wardrop.data.errors import InputError, listing
+from wardrop.data.files.contents import Contents
 from wardrop.data.files.limits import MOST_ROWS, refuse_above
 from wardrop.data.schema import Table
 from wardrop.data.source import Source
@@ -20,7 +21,9 @@ _ENDS = {
 _PAIR = ("origin", "destination")
 
 
-def as_rows(frame: pd.DataFrame, layout: Table, source: Source) -> tuple[pd.DataFrame, Source]:
+def as_rows(
+    frame: pd.DataFrame, layout: Table, source: Source, into: Contents
+) -> tuple[pd.DataFrame, Source]:
     """One row for each value. The frame's known columns already have their proper names."""
     if "interval" in layout.key and "interval" not in frame:
         frame = _with_interval(frame)
@@ -31,11 +34,26 @@ def as_rows(frame: pd.DataFrame, layout: Table, source: Source) -> tuple[pd.Data
         frame = _with_direction(frame, source)
     absent = [name for name in layout.key if name not in frame]
     headings = [name for name in frame.columns if name not in layout.key]
-    if len(absent) != 1 or not headings or any(bare(name) in _ENDS for name in headings[:1]):
+    if len(absent) != 1 or not headings or bare(headings[0]) in _ENDS:
         return frame, source
     if absent == ["interval"] and not all(re.search("[0-9]", name) for name in headings):
         return frame, source
-    return _unfolded(frame, layout, absent[0], values[0], source)
+    once = frame.columns.drop_duplicates(keep=False)
+    remarks = [name for name in headings if name in once and _is_prose(frame[name])]
+    if len(remarks) == len(headings):
+        return frame, source
+    if remarks:
+        into.warnings.append(
+            f"{source.name}: the column {listing(map(repr, remarks))} holds text and no number, "
+            f"and is not used. If it stands for a {absent[0]}, fill in numbers."
+        )
+    return _unfolded(frame.drop(columns=remarks), layout, absent[0], values[0], source)
+
+
+def _is_prose(cells: pd.Series) -> bool:
+    if any(re.search("[0-9]", str(cell)) for cell in cells):
+        return False
+    return any(str(cell).strip().lower() not in (*NO_VALUE, "-") for cell in cells)
 
 
 def _with_interval(frame: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +74,7 @@ def _with_interval(frame: pd.DataFrame) -> pd.DataFrame:
 def _with_direction(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     """A matrix with its corner named after what its rows are."""
     corner, *zones = frame.columns
-    if any(name in _PAIR for name in zones):
+    if bare(zones[0]) in _ENDS or any(name in _PAIR for name in zones):
         return frame
     rows = _ENDS.get(re.split(r"[^a-z]", corner.lower())[0])
     labels = [str(label).strip() for label in frame.iloc[:, 0]]

@@ -18,6 +18,8 @@ def _with_decimal(mark: str, group: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _with_decimal(".", ","), ",": _with_decimal(",", ".")}
 _NOT_PLAIN = re.compile(r"[,']|[^\x00-\x7f]|[0-9] [0-9]|\.[0-9]{3}\.")
 
+_SHORT_FRACTION = re.compile(r"\.[0-9]{1,2}$")
+
 
 def rewrite_numbers(
     frame: pd.DataFrame, columns: Sequence[str], delimiter: str, source: Source, into: Contents
@@ -30,12 +32,16 @@ def rewrite_numbers(
     shown = {mark for ways in readings.values() if len(ways) == 1 for mark in ways}
     for name in columns:
         plain, unclear, assumed = {}, [], []
+        # Beside 30.5, the zeros of 1.200 are hardly those of a fraction.
+        is_unpadded = delimiter == ";" and any(map(_SHORT_FRACTION.search, texts[name]))
         for text in texts[name]:
             ways = readings[text]
             if len(set(ways.values())) == 1:
                 plain[text] = next(iter(ways.values()))
             elif ways:
-                mark = _decimal_mark(text, shown, delimiter)
+                mark = _decimal_mark(normalize("NFKC", text), shown, delimiter)
+                if mark == "." and is_unpadded and text.strip().endswith("0"):
+                    mark = None
                 plain[text] = ways[mark or "."]
                 if mark is None:
                     unclear.append(text)

@@ -30,7 +30,8 @@ def read_table(path: Path, layout: Table, into: Contents) -> tuple[pd.DataFrame,
     The layout serves to find the header, to unfold a grid, and to tell which cells are numbers.
     """
     known = {bare(column.name): column.name for column in layout.columns}
-    names = {*known, *(TIME_HEADERS if "interval" in layout.key else ())}
+    keys = (*layout.key, *(TIME_HEADERS if "interval" in layout.key else ()))
+    names = dict.fromkeys(known, 1) | dict.fromkeys(map(bare, keys), 2)
     if path.suffix.lower() == ".xlsx":
         cells = workbook_cells(path, names)
     else:
@@ -40,7 +41,7 @@ def read_table(path: Path, layout: Table, into: Contents) -> tuple[pd.DataFrame,
     frame, source = _rectangle(cells, path, into)
     into.warnings += _data_above_header(cells, frame.shape[1], path)
     frame = frame.rename(columns=lambda name: known.get(bare(name), name))
-    frame, source = as_rows(frame, layout, source)
+    frame, source = as_rows(frame, layout, source, into)
     once = frame.columns[~frame.columns.duplicated(keep=False)]
     numbers = [c.name for c in layout.columns if c.kind == "number" and c.name in once]
     rewrite_numbers(frame, numbers, cells.delimiter, source, into)

@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 from datetime import datetime, time, timedelta
 from itertools import chain, islice, repeat
@@ -23,7 +23,7 @@ _MOST_OTHER_BYTES = 20_000_000
 Rows = Iterator[tuple[int, list[Any]]]
 
 
-def workbook_cells(path: Path, names: Collection[str]) -> Cells:
+def workbook_cells(path: Path, names: Mapping[str, int]) -> Cells:
     """Of the sheet that is named as the file is, or else of the only one with that header."""
     import openpyxl
 
@@ -69,7 +69,7 @@ def _survey(path: Path) -> bool:
         return any(re.search(rb"</(?:\w+:)?f>", sheet) for sheet in sheets)
 
 
-def _sheet(book: Any, names: Collection[str], path: Path) -> Any:
+def _sheet(book: Any, names: Mapping[str, int], path: Path) -> Any:
     sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     named = [sheet for sheet in sheets if sheet.title.strip().lower() == path.stem.lower()]
     if named or len(sheets) == 1:
@@ -132,7 +132,7 @@ def _to_the_second(moment: datetime) -> str:
     return (moment + timedelta(seconds=0.5)).isoformat(" ", "seconds").removesuffix(":00")
 
 
-def _from_header(rows: Rows, names: Collection[str], path: Path) -> Cells:
+def _from_header(rows: Rows, names: Mapping[str, int], path: Path) -> Cells:
     top = list(islice(rows, HEADER_WITHIN))
     if not top:
         return Cells()
