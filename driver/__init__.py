@@ -50,6 +50,8 @@ _HOMES = {
     "assert_certified": "workbench.verification",
     "explain": "workbench.explanation",
     "export": "workbench.exporting",
+    "simulate": "simulation",
+    "sweep": "studies.sweeping",
     "verify": "workbench.verification",
     "read_case": "data.files.folder",
     "write_case": "data.files.folder",

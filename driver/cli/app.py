@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 import wardrop
-from wardrop.cli import workbench
+from wardrop.cli import study, workbench
 from wardrop.cli.flags import for_each_problem
+from wardrop.cli.simulate import simulate
 from wardrop.cli.solve import solve, solve_and_report
 from wardrop.data.errors import InputError, SolveError
 
@@ -22,6 +23,8 @@ app = typer.Typer(
 )
 for _command in (solve, workbench.verify, workbench.explain, workbench.export):
     app.add_typer(for_each_problem(_command), name=_command.__name__)
+for _plain_command in (simulate, study.study, study.sweep):
+    app.command()(_plain_command)
 
 
 def _print_version(asked: bool) -> None:

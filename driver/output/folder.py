@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wardrop.data.errors import InputError
@@ -51,7 +52,7 @@ def write_output(
     if is_worse and not summary["certified"]:
         return write_output(folder / "uncertified", summary, tables, pages)
     files = [*(f"{name}.csv" for name in tables), *pages]
-    text = json.dumps(_plain({**summary, "files": files}), indent=2, ensure_ascii=False) + "\n"
+    text = json.dumps(plain({**summary, "files": files}), indent=2, ensure_ascii=False) + "\n"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
@@ -87,12 +88,14 @@ def _earlier_summary(folder: Path) -> dict[str, Any]:
     return summary if isinstance(summary, dict) and "wardrop_version" in summary else {}
 
 
-def _plain(item: object) -> object:
+def plain(item: object) -> Any:
     """As strict JSON can hold it: a number that is not finite becomes null."""
     if isinstance(item, Mapping):
-        return {str(key): _plain(entry) for key, entry in item.items()}
+        return {str(key): plain(entry) for key, entry in item.items()}
     if isinstance(item, list | tuple):
-        return [_plain(entry) for entry in item]
+        return [plain(entry) for entry in item]
+    if isinstance(item, np.generic):
+        return plain(item.item())
     if item is None or isinstance(item, bool | str):
         return item
     if isinstance(item, Integral):

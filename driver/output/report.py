@@ -1,7 +1,7 @@
 """report.html: one file that needs nothing else."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,13 +21,18 @@ def render(
     checks: Sequence[Check],
     charts: Sequence[Chart],
     tables: Mapping[str, pd.DataFrame],
+    whole: Container[str] = (),
 ) -> str:
+    """Of a table that is not named in `whole`, only the first rows are shown."""
     return _template("report.html.jinja").render(
         summary=summary,
         description=description,
         checks=checks,
         charts=[(chart, base64.b64encode(as_svg(chart)).decode()) for chart in charts],
-        tables=[(name, len(table), table.head(_ROWS_SHOWN)) for name, table in tables.items()],
+        tables=[
+            (name, len(table), table if name in whole else table.head(_ROWS_SHOWN))
+            for name, table in tables.items()
+        ],
     )
 
 
