@@ -21,6 +21,8 @@ USUAL_VARIANCE = 0.1**2
 """Each unknown variance has a prior worth one observation of this size."""
 LEVEL_SPREAD = 1.0
 """The prior standard deviation of the logarithm of the factor common to a period's trips."""
+DETOUR_SPREAD = 30.0
+"""In typical trips of a pair. Flows on detours have no prior: this only keeps a step regular."""
 _KNEE = 0.25
 
 
@@ -117,6 +119,8 @@ class Tangent:
     """Independent ones that are well used, by links. Each goes on costing nothing."""
     marginal: sparse.csr_array
     """Further detours, which are about to come into use or to fall out of it."""
+    marginal_pairs: sparse.csr_array
+    """Those detours by the pairs that could take them."""
     marginal_flow: Floats
     marginal_excess: Floats
     """The minutes that each costs."""

@@ -75,6 +75,7 @@ def tangent_at(survey: Survey, state: State, period: int, share: float, tie: flo
     others = np.flatnonzero(~firm & (fingerprint != 0))
     _, first, group = np.unique(fingerprint[others], return_index=True, return_inverse=True)
     marginal = detours[others[first]]
+    takers = (np.ones(len(others)), (group, routes.pair[others]))
 
     unit = float(cost @ flow / trips.sum() or 1.0) / survey.typical_flow
     slope = costs.links.slope(np.maximum(flow, 1e-9 * survey.typical_flow))
@@ -82,6 +83,7 @@ def tangent_at(survey: Survey, state: State, period: int, share: float, tie: flo
         main_routes=main_routes,
         detours=basis,
         marginal=marginal,
+        marginal_pairs=sparse.csr_array(takers, shape=(len(first), len(trips))).sign(),
         marginal_flow=sum_by(group, routes.flow[others], len(first)),
         marginal_excess=np.maximum(marginal @ cost, 0.0),
         slope=np.maximum(slope, _LEAST_SLOPE * unit),

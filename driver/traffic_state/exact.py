@@ -1,29 +1,34 @@
 """The method `exact`: solve the MPCC, add the routes that it lacked, and solve again."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
 
 from wardrop.customization import Customization
 from wardrop.data.daily import State, Survey
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.routes import Routes
 from wardrop.run import Run
+from wardrop.solvers.complementarity import minimise_products
 from wardrop.solvers.likelihood_curvature import Curvature
 from wardrop.solvers.likelihood_tangent import near_shortest, state_at
 from wardrop.traffic_state.certificate import gain_of
 from wardrop.traffic_state.options import TrafficStateOptions
 from wardrop.traffic_state.search import (
     TOLERANCE,
+    TUNING,
     Estimate,
     first_state,
     record,
     routes_of,
-    solve_penalised,
     values,
 )
 
 _NEAR = 0.01
 """Routes within this share of the least cost join the model."""
-_FIRST_PENALTY = 1.0
+_FIRST_PENALTY, _LAST_PENALTY, _NEGLIGIBLE = 1.0, 1e8, 1e-6
 _MOST_UNKNOWNS = 20_000
 
 
@@ -83,9 +88,28 @@ def _solve_over(
                 "The certificate and the intervals rest on the likelihood, so customize may not "
                 "change the objective. Add constraints on trips, or solve problem.build() yourself."
             )
-    duals, penalty = solve_penalised(model, run, penalty)
+    duals, penalty = _solve_penalised(model, run, penalty)
     trips = values(model.trips).reshape(start.trips.shape)
     # The model's flows are an equilibrium only if it had every route that it needed.
     state = state_at(survey, trips, values(model.variance), routes_of(model, start), run.check_time)
     side = None if customization is None else customization.at(trips.ravel(), duals)
     return Estimate(state, side), penalty
+
+
+def _solve_penalised(
+    model: Any, run: Run[TrafficStateOptions], penalty: float
+) -> tuple[Mapping[Any, float], float]:
+    """Put a rising price on broken complementarity until none is left. Gives duals and price."""
+    goal = next(model.component_data_objects(pyo.Objective, active=True))
+    minimise_products(model)
+    model.complementarity_gap.deactivate()
+    model.penalty = pyo.Param(initialize=penalty, mutable=True)
+    goal.expr += int(goal.sense) * model.penalty * model.complementarity_gap.expr
+    while True:
+        duals = run.solve(model, TUNING).duals
+        if (
+            penalty * pyo.value(model.complementarity_gap) <= _NEGLIGIBLE
+            or penalty >= _LAST_PENALTY
+        ):
+            return duals, penalty
+        model.penalty = penalty = 10 * penalty

@@ -1,7 +1,6 @@
-"""What both methods share: the start, solving a model with complementarity, and the history."""
+"""What both methods share: the start, the solver's settings, and the history."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,6 @@ from wardrop.data.arrays import Floats
 from wardrop.data.daily import USUAL_VARIANCE, State, Survey
 from wardrop.data.routes import Routes
 from wardrop.run import Run, Tuning
-from wardrop.solvers.complementarity import minimise_products
 from wardrop.solvers.likelihood import with_best_variances
 from wardrop.solvers.likelihood_curvature import Curvature
 from wardrop.solvers.likelihood_tangent import state_at
@@ -24,10 +22,15 @@ TOLERANCE = 1e-6
 GOAL = 1e-11
 """The gain that the methods aim for, at which flows have settled to about seven digits."""
 _CAREFUL = {"tol": 1e-10, "acceptable_tol": 1e-7, "acceptable_iter": 5, "max_iter": 400}
-_FAST = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 6}
+_FAST = {
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_pivtol": 1e-12,
+    "min_refinement_steps": 0,
+}
 _NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_relax_factor": 1e-11}
 TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST | _NEAR, _CAREFUL | {"mu_strategy": "adaptive"}, {}]}
-_LAST_PENALTY, _NEGLIGIBLE = 1e8, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +52,6 @@ def first_state(survey: Survey, run: Run[TrafficStateOptions]) -> State:
     return with_best_variances(
         survey, state, np.isnan(survey.known_variances) & [False, True, True]
     )
-
-
-def solve_penalised(
-    model: Any, run: Run[TrafficStateOptions], penalty: float
-) -> tuple[Mapping[Any, float], float]:
-    """Put a rising price on broken complementarity until none is left. Gives duals and price."""
-    goal = next(model.component_data_objects(pyo.Objective, active=True))
-    minimise_products(model)
-    model.complementarity_gap.deactivate()
-    model.penalty = pyo.Param(initialize=penalty, mutable=True)
-    goal.expr += int(goal.sense) * model.penalty * model.complementarity_gap.expr
-    while True:
-        duals = run.solve(model, TUNING).duals
-        if (
-            penalty * pyo.value(model.complementarity_gap) <= _NEGLIGIBLE
-            or penalty >= _LAST_PENALTY
-        ):
-            return duals, penalty
-        model.penalty = penalty = 10 * penalty
 
 
 def values(variable: Any) -> Floats:

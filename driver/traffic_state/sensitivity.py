@@ -4,38 +4,38 @@ import math
 
 import numpy as np
 
-from wardrop.data.arrays import Floats, largest
+from wardrop.data.arrays import Floats
 from wardrop.data.daily import State, Survey
 from wardrop.data.errors import InputError, SolveError
 from wardrop.models.traffic_state import linearised
 from wardrop.run import Run
 from wardrop.solvers.likelihood import Fit
 from wardrop.solvers.likelihood_curvature import Curvature
-from wardrop.solvers.likelihood_tangent import state_at, tangent_at
+from wardrop.solvers.likelihood_kinks import binding_walls
+from wardrop.solvers.likelihood_tangent import state_at
 from wardrop.traffic_state.options import TrafficStateOptions
 from wardrop.traffic_state.search import (
     GOAL,
     TOLERANCE,
+    TUNING,
     Estimate,
     first_state,
     record,
-    solve_penalised,
     values,
 )
 
-_MARGINAL_SHARE, _MARGINAL_TIE = 0.05, 1e-3
+_MARGINAL_SHARE, _MARGINAL_TIE = 0.1, 2e-3
 _STEPS = 0.5 ** np.arange(6)
-_WIDEST, _NARROWEST = 2.0, 1e-7
-"""The most by which a step may change the logarithm of a pair's trips."""
-_FIRST_PENALTY = 1.0
+_LEAST_DAMPING, _MOST_DAMPING = 0.05, 1e9
 _ROUNDING = 1e-11
+"""Of the objective, for each reading."""
 
 
 def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
     if run.customize is not None:
         raise InputError("The line search cannot follow what customize adds. Use the method exact.")
     state = first_state(survey, run)
-    radius, last_gain, step = _WIDEST, math.inf, 0.0
+    damping, last_gain, step = 0.0, math.inf, 0.0
     for number in range(run.options.max_iterations + 1):
         curvature = Curvature(survey, state)
         gain = curvature.gain()[0]
@@ -44,34 +44,33 @@ def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
             break
         if number == run.options.max_iterations:
             run.stopped = f"sensitivity stopped after {number:,} steps; max_iterations allows more."
-        elif radius < _NARROWEST:
+        elif damping > _MOST_DAMPING:
             run.stopped = "No step on the linearised equilibrium does better. Try the method exact."
         if run.stopped:
             break
         try:
-            trips, variances = _proposal(survey, state, radius, run)
-            length = largest(np.log(trips / state.trips))
-            step, state = _line_search(curvature.fit, trips, variances, run)
+            step, state = _line_search(curvature.fit, *_proposal(survey, state, damping, run), run)
         except SolveError as error:
-            run.stopped = str(error)
-            break
-        radius = min(2 * radius, _WIDEST) if step == 1 else length * max(2 * step, _STEPS[-1])
+            if run.out_of_time or damping > 1 / _STEPS[-1] ** 2:
+                run.stopped = str(error)
+                break
+            step = 0.0  # More damping makes the model easier.
+        if step == 1:
+            damping = damping / 4 if damping > _LEAST_DAMPING else 0.0
+        else:
+            damping = (1 + damping) / max(step, _STEPS[-1]) - 1
         last_gain = gain
     run.duals = {}
     return Estimate(state)
 
 
 def _proposal(
-    survey: Survey, state: State, radius: float, run: Run[TrafficStateOptions]
+    survey: Survey, state: State, damping: float, run: Run[TrafficStateOptions]
 ) -> tuple[Floats, Floats]:
-    tangents = [
-        tangent_at(survey, state, period, _MARGINAL_SHARE, _MARGINAL_TIE)
-        for period in range(len(survey.periods))
-    ]
-    model = linearised.build(survey, state, tangents)
-    for trips in model.trips.values():
-        trips.bounds = trips.value * math.exp(-radius), trips.value * math.exp(radius)
-    solve_penalised(model, run, _FIRST_PENALTY)
+    nearby = Curvature(survey, state, _MARGINAL_SHARE, _MARGINAL_TIE)
+    held = binding_walls(nearby, damping)
+    model = linearised.build(survey, state, nearby.tangents, held, damping)
+    run.solve(model, TUNING)
     return values(model.trips).reshape(state.trips.shape), values(model.variance)
 
 
