@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from wardrop.data.arrays import Flags, Floats, sum_by
-from wardrop.data.daily import LEVEL_SPREAD, USUAL_VARIANCE, State, Survey
+from wardrop.data.daily import LEVEL_SPREAD, SOURCES, USUAL_VARIANCE, State, Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +124,12 @@ class Fit:
     def _by_day(self, terms: Floats) -> Floats:
         readings = self.survey.readings
         return sum_by(readings.day, terms, len(readings.day_ids))
+
+
+def with_best_noise(survey: Survey, state: State) -> State:
+    """Unlike the variance of demand, the noise leaves the equilibrium as it is."""
+    is_noise = np.array(SOURCES) != "demand"
+    return with_best_variances(survey, state, np.isnan(survey.known_variances) & is_noise)
 
 
 def with_best_variances(survey: Survey, state: State, free: Flags) -> State:

@@ -5,6 +5,7 @@ where G has a row for each site. Their order is: the log variances; then for eac
 level, its pairs' deviations from that level, and the flows on its marginal detours.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,9 +16,9 @@ from scipy import linalg, optimize
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.daily import DETOUR_SPREAD, LEVEL_SPREAD, SOURCES, State, Survey, Tangent
 from wardrop.solvers.likelihood import Fit
-from wardrop.solvers.likelihood_tangent import flow_response, tangent_at
+from wardrop.solvers.likelihood_tangent import flow_response, tangents_at
 
-KINK_SHARE, KINK_TIE = 1e-5, 1e-7
+_KINK_SHARE, _KINK_TIE = 1e-5, 1e-7
 """A route with less of its pair's trips, and this near the least cost, counts as on a kink."""
 
 
@@ -43,17 +44,15 @@ class _Period:
 
 
 class Curvature:
-    def __init__(
-        self, survey: Survey, state: State, share: float = KINK_SHARE, tie: float = KINK_TIE
-    ) -> None:
+    def __init__(self, survey: Survey, state: State, tangents: Sequence[Tangent] = ()) -> None:
         self.fit = Fit(survey, state)
         self._variance_unit = np.isnan(survey.known_variances) * self.fit.variance_information**-0.5
         self._demand_unit = self._variance_unit[0] * state.variances[0]
         self._detour_unit = DETOUR_SPREAD * survey.typical_flow
         self._periods: list[_Period] = []
         self._size = len(SOURCES)
-        for period, trips in enumerate(state.trips):
-            tangent = tangent_at(survey, state, period, share, tie)
+        tangents = tangents or tangents_at(survey, state, _KINK_SHARE, _KINK_TIE)
+        for tangent, trips in zip(tangents, state.trips, strict=True):
             by_trips, by_variance, by_marginal = flow_response(tangent)
             response = np.column_stack(
                 [
@@ -66,10 +65,6 @@ class Curvature:
             demand, marginal = np.split(own, [len(trips) + 1])
             self._periods.append(_Period(tangent, demand, marginal, response))
             self._size += len(own)
-
-    @property
-    def tangents(self) -> list[Tangent]:
-        return [period.tangent for period in self._periods]
 
     @cached_property
     def gradient(self) -> Floats:
@@ -100,6 +95,12 @@ class Curvature:
         plain = (1 + damping) ** -0.5
         shrinkage = plain - (1 + damping + strength**2) ** -0.5
         return plain * rows - (rows @ directions.T * shrinkage) @ directions
+
+    def log_trips_step(self) -> Floats:
+        """By period and pair, the Gauss-Newton step, whatever the walls."""
+        step = -self.whitened(self.whitened(self.gradient))
+        own = np.array([step[period.demand] for period in self._periods])
+        return LEVEL_SPREAD * own[:, :1] + self.fit.survey.prior_spread * own[:, 1:]
 
     @cached_property
     def walls(self) -> Walls:

@@ -56,8 +56,12 @@ def near_shortest(survey: Survey, cost: Floats, tolerance: float) -> Routes:
     return tied_routes(survey.network, cost, survey.prior, tolerance, everywhere)
 
 
-def tangent_at(survey: Survey, state: State, period: int, share: float, tie: float) -> Tangent:
+def tangents_at(survey: Survey, state: State, share: float, tie: float) -> list[Tangent]:
     """A route is marginal below this share of its pair's trips, and within `tie` of its cost."""
+    return [_tangent(survey, state, period, share, tie) for period in range(len(state.trips))]
+
+
+def _tangent(survey: Survey, state: State, period: int, share: float, tie: float) -> Tangent:
     trips, flow, used = state.trips[period], state.link_flow[period], state.routes[period]
     costs = survey.costs(state.variances[0])
     cost = costs.links.cost(flow)

@@ -12,14 +12,14 @@ from wardrop.data.arrays import Floats
 from wardrop.data.daily import USUAL_VARIANCE, State, Survey
 from wardrop.data.routes import Routes
 from wardrop.run import Run, Tuning
-from wardrop.solvers.likelihood import with_best_variances
+from wardrop.solvers.likelihood import with_best_noise
 from wardrop.solvers.likelihood_curvature import Curvature
 from wardrop.solvers.likelihood_tangent import state_at
 from wardrop.traffic_state.options import TrafficStateOptions
 
 TOLERANCE = 1e-6
 """The gain in log posterior that a certified answer may leave."""
-GOAL = 1e-11
+GOAL = 1e-13
 """The gain that the methods aim for, at which flows have settled to about seven digits."""
 _CAREFUL = {"tol": 1e-10, "acceptable_tol": 1e-7, "acceptable_iter": 5, "max_iter": 400}
 _FAST = {
@@ -49,9 +49,7 @@ def first_state(survey: Survey, run: Run[TrafficStateOptions]) -> State:
     """The prior's equilibrium, with the noise that would explain its misfit."""
     trips = np.tile(survey.prior.trips, (len(survey.periods), 1))
     state = state_at(survey, trips, usual_variances(survey), [None] * len(trips), run.check_time)
-    return with_best_variances(
-        survey, state, np.isnan(survey.known_variances) & [False, True, True]
-    )
+    return with_best_noise(survey, state)
 
 
 def values(variable: Any) -> Floats:

@@ -12,7 +12,8 @@ from wardrop.run import Run
 from wardrop.solvers.likelihood import Fit
 from wardrop.solvers.likelihood_curvature import Curvature
 from wardrop.solvers.likelihood_kinks import binding_walls
-from wardrop.solvers.likelihood_tangent import state_at
+from wardrop.solvers.likelihood_start import better_start
+from wardrop.solvers.likelihood_tangent import state_at, tangents_at
 from wardrop.traffic_state.options import TrafficStateOptions
 from wardrop.traffic_state.search import (
     GOAL,
@@ -34,7 +35,7 @@ _ROUNDING = 1e-11
 def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
     if run.customize is not None:
         raise InputError("The line search cannot follow what customize adds. Use the method exact.")
-    state = first_state(survey, run)
+    state = better_start(survey, first_state(survey, run), run.check_time)
     damping, last_gain, step = 0.0, math.inf, 0.0
     for number in range(run.options.max_iterations + 1):
         curvature = Curvature(survey, state)
@@ -67,9 +68,9 @@ def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
 def _proposal(
     survey: Survey, state: State, damping: float, run: Run[TrafficStateOptions]
 ) -> tuple[Floats, Floats]:
-    nearby = Curvature(survey, state, _MARGINAL_SHARE, _MARGINAL_TIE)
-    held = binding_walls(nearby, damping)
-    model = linearised.build(survey, state, nearby.tangents, held, damping)
+    tangents = tangents_at(survey, state, _MARGINAL_SHARE, _MARGINAL_TIE)
+    held = binding_walls(Curvature(survey, state, tangents), damping)
+    model = linearised.build(survey, state, tangents, held, damping)
     run.solve(model, TUNING)
     return values(model.trips).reshape(state.trips.shape), values(model.variance)
 

@@ -32,6 +32,7 @@ def two_roads(*rows, trips=8.0):
     )
 
 
+# Other seeds may send the methods to different local optima.
 @pytest.mark.parametrize("seed", range(2))
 def test_methods_agree_and_give_the_equilibrium_of_their_trips(town, seed):
     case = town(seed, **RISK)[1]

@@ -15,7 +15,7 @@ from wardrop.data.lognormal import MeanVarianceCosts, log_variance
 from wardrop.solvers.equilibrium.sensitivity import Linearisation
 from wardrop.solvers.likelihood import Fit
 from wardrop.solvers.likelihood_curvature import Curvature
-from wardrop.solvers.likelihood_tangent import flow_response, state_at, tangent_at
+from wardrop.solvers.likelihood_tangent import flow_response, state_at, tangents_at
 from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
 from wardrop.traffic_state.search import first_state
 
@@ -60,7 +60,7 @@ def test_sensitivity_of_parallel_links():
         observations=table("day link_id count", (1, "a", 30)),
     )
     survey, state = start_of(case)
-    tangent = tangent_at(survey, state, 0, 1e-5, 1e-7)
+    tangent = tangents_at(survey, state, 1e-5, 1e-7)[0]
     by_trips = flow_response(tangent)[0][:, 0]
     assert state.link_flow[0] == pytest.approx([30, 10])
     assert by_trips == pytest.approx([2 / 3, 1 / 3])
@@ -116,7 +116,7 @@ def test_model_and_arrays_have_one_objective(town):
 
 def test_derivatives_agree_with_differences_and_with_the_equilibrium_module(town):
     survey, state = start_of(town(**RISK)[1], **RISK)
-    by_trips = flow_response(tangent_at(survey, state, 0, 1e-5, 1e-7))[0]
+    by_trips = flow_response(tangents_at(survey, state, 1e-5, 1e-7)[0])[0]
     other = Linearisation(survey.assignment(state.trips[0], state.variances[0]), state.routes[0])
     assert by_trips == pytest.approx(other.forward(np.eye(20), np.zeros((24, 20)))[0], abs=1e-8)
 
@@ -131,6 +131,20 @@ def test_derivatives_agree_with_differences_and_with_the_equilibrium_module(town
 
     slope = (objective(1e-5) - objective(-1e-5)) / 2e-5
     assert curvature.gradient[:24] @ direction == pytest.approx(slope, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [2, 5, 7])
+def test_no_small_change_improves_a_certified_estimate(town, seed):
+    case = town(seed)[1]
+    survey, start = start_of(case)
+    result = wd.TrafficState(case).solve(method="sensitivity")
+    noise = [result.figures[name] ** 2 for name in ("count_noise", "time_noise")]
+    variances = np.array([log_variance(result.figures["demand_cv"]), *noise])
+    assert result.certified
+    for change in 1e-5 * np.vstack([np.eye(23), -np.eye(23)]):
+        trips = result.od_flows["flow"].to_numpy() * np.exp(change[3:])
+        state = state_at(survey, trips[None], variances * np.exp(change[:3]), start.routes)
+        assert Fit(survey, state).objective > result.objective - 1e-9
 
 
 def test_the_sampler_is_seeded_and_checks_its_counters():
