@@ -1,7 +1,6 @@
 """The General Modeling Network Specification: link.csv, node.csv and config.csv.
 
-It has no delay function and no demand. Those go by the names that DTALite, Path4GMNS and
-AequilibraE use.
+It has no delay function and no demand. Those go by the names in use with DTALite and Path4GMNS.
 """
 
 import math
@@ -41,6 +40,7 @@ _DELAY_NAMES = {
     "capacity": ("vdf_cap", "vdf_cap1"),
 }
 _NOT_FOR_CARS = {"walk", "ped", "pedestrian", "bike", "bicycle", "bus", "rail", "transit"}
+_PATHS = ("sidewalk", "crosswalk", "footway", "bikeway", "cycleway")
 _LONGEST_USUAL_LINK = 20
 """In miles or km. With longer ones, lengths are likely to be in metres or feet."""
 
@@ -53,7 +53,7 @@ _LINK = Table(
     (
         *map(Column, ("link_id", "from_node_id", "to_node_id")),
         Column("directed", "flag", optional=True, if_empty=True),
-        *_optional("length", "free_speed", "capacity", "lanes", "toll"),
+        *_optional("length", "free_speed", "capacity", "lanes", "toll", "detector_position"),
         *_optional("dir_flag", least=-1),
         *_optional(*(name for names in _DELAY_NAMES.values() for name in names)),
     ),
@@ -147,10 +147,11 @@ def _roads(table: pd.DataFrame, source: Source, into: Contents) -> pd.DataFrame:
     uses = _words(table, "allowed_uses")
     barred = [u for u in uses.unique() if u and {*re.findall(r"\w+", u.lower())} <= _NOT_FOR_CARS]
     closed = uses.isin(barred) | ((table["lanes"] == 0) & ~(_first(table, "capacity") > 0))
+    closed |= (uses == "") & _words(table, "facility_type").str.lower().isin(_PATHS)
     if closed.any():
         into.warnings.append(
-            f"{source.at(table.index[closed])}: left out, as lanes is 0 or allowed_uses has no "
-            "cars. Change that if cars may use the link."
+            f"{source.at(table.index[closed])}: left out, as lanes, allowed_uses or facility_type "
+            "rules out cars. Change that if cars may use the link."
         )
     return table[~closed]
 
@@ -183,6 +184,7 @@ def _links(
             "b": _first(roads, "b"),
             "power": _first(roads, "power"),
             "toll": roads["toll"],
+            "detector_position": roads["detector_position"],
         }
     )
     needs = {

@@ -57,6 +57,12 @@ def test_delay_parameters_go_by_several_names(read, names):
     assert links.loc[0, ["free_flow_time", "capacity", "b", "power"]].tolist() == [7, 500, 0.5, 2]
 
 
+def test_a_sidewalk_needs_no_capacity(read):
+    link = "link_id,from_node_id,to_node_id,facility_type,vdf_fftt,vdf_cap\n"
+    case = read({"link.csv": f"{link}a,1,2,ARTERIAL,1,900\nb,1,2,SIDEWALK,,"}, links=None)
+    assert case.links["link_id"].tolist() == ["a"]
+
+
 def test_a_zone_of_several_nodes_is_joined_to_each(read):
     case = read(town("centroid", ""))
     assert case.trips.to_numpy().tolist() == [["zone_Z", "3", 15]]
