@@ -31,7 +31,7 @@ def expressway(ramps=17):
         ),
         trips=pd.DataFrame(trips, columns=["origin", "destination", "trips"]),
     )
-    case = simulate(network, intervals=48, stagger=0.3, independent=True, choice="shortest")
+    case = simulate(network, intervals=24, stagger=0.3, independent=True, choice="shortest")
     return replace(case, name=f"{ramps} ramps each way")
 
 

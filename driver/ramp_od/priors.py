@@ -13,11 +13,16 @@ from wardrop.ramp_od.stage import Stage
 _COUNT_VARIANCE, _FEW_VEHICLES = 0.5, 5.0
 _ROUTE_DEVIATION = 0.2
 """Of a route's share of its pair, from the expected one, in one interval."""
+_MOST_WIDENING = 10.0
 _EVEN_PART = 0.2
 """Variances are those of shares mixed with the first prior, so that a share of 0 can recover."""
 
-# The filter's variances, as multiples of those of one vehicle's choice.
-_DESTINATION_SPREAD, _ROUTE_SPREAD, _FIRST_ROUTE_SPREAD = 0.1, 2.0, 0.1
+_VEHICLES_SEEN = 3.0
+"""The first prior is as sure as if it had seen this many vehicles take each destination."""
+_ROUTE_SPREAD, _FIRST_ROUTE_SPREAD = 2.0, 0.1
+"""The filter's variances of route shares, as multiples of those of one vehicle's choice."""
+_COMMON_PART = 0.9
+"""Of those variances, the part that pairs with the same choice of links have in common."""
 _FILTER_COUNT_VARIANCE = 2.0
 """Wider than the program's, as the filter takes errors in successive intervals as independent."""
 
@@ -87,16 +92,19 @@ class Filtered:
     def __init__(self, road: Expressway, forgetting: float) -> None:
         self._road, self._renewal = road, (1 - forgetting) ** 2
         self._pair, self._share = road.tree.routes.pair, road.prior
+        self._links = road.tree.routes.incidence(road.observations.network.n_links)
+        destinations = np.bincount(road.observations.pairs.origin_number)[road.origin, np.newaxis]
+        self._destination_spread = 1 / (1 + _VEHICLES_SEEN * destinations)
         self._same_origin, self._same_pair = (
             np.equal.outer(group, group) for group in (road.origin, self._pair)
         )
         destination, route = self._choice_covariances()
-        self._covariance = _DESTINATION_SPREAD * destination + _FIRST_ROUTE_SPREAD * route
+        self._covariance = self._destination_spread * destination + _FIRST_ROUTE_SPREAD * route
 
     def learn(self, stage: Stage) -> None:
         road, passage, kept = self._road, stage.passages[-1], 1 - self._renewal
         destination, route = self._choice_covariances()
-        spread = _DESTINATION_SPREAD * destination + _ROUTE_SPREAD * route
+        spread = self._destination_spread * destination + _ROUTE_SPREAD * route
         covariance = kept * self._covariance + self._renewal * spread
         share = road.prior + np.sqrt(kept) * (self._share - road.prior)
         if passage.is_used.any():
@@ -117,6 +125,7 @@ class Filtered:
         inflow = road.observations.inflow[interval, road.origin[route]]
         typical = inflow * self._mixed[route] + 1
         pair_flow = on_pairs @ typical
+        deviation = _ROUTE_DEVIATION * (on_pairs.T @ pair_flow)
         within = sparse.diags_array(self._route_share[route]) @ on_pairs.T @ on_pairs
         return (
             Squares(
@@ -126,7 +135,7 @@ class Filtered:
             Squares(
                 sparse.eye_array(len(route)) - within,
                 np.zeros(len(route)),
-                typical + (_ROUTE_DEVIATION * (on_pairs.T @ pair_flow)) ** 2,
+                typical + self._widening(stage)[route] * deviation**2,
             ),
         )
 
@@ -152,13 +161,31 @@ class Filtered:
         mixed = (1 - _EVEN_PART) * self._share + _EVEN_PART * first
         return mixed / np.bincount(self._road.origin, mixed)[self._road.origin]
 
+    def _widening(self, stage: Stage) -> Floats:
+        """By route, a factor that makes the variance of its flow proportional to its pair's flow.
+
+        A diversion that the counts cannot assign then moves the shares of all pairs alike.
+        """
+        road = self._road
+        inflow = road.observations.inflow[stage.cohorts].mean(axis=0)[road.origin]
+        flow = road.pairs @ (inflow * self._mixed) + 1
+        choosing = flow[np.bincount(self._pair) > 1]
+        usual = choosing @ choosing / max(choosing.sum(), 1.0)
+        return np.minimum(usual / flow, _MOST_WIDENING)[self._pair]
+
     def _choice_covariances(self) -> tuple[Floats, Floats]:
         """Of the routes' shares, as their pairs' shares vary and as they vary within a pair."""
         share = self._mixed
         of_pair = (self._road.pairs @ share)[self._pair, np.newaxis]
         both = np.outer(share, share)
         together = both * self._same_pair / of_pair
-        return together - both * self._same_origin, (np.diag(share) - together) * of_pair
+        alone = (np.diag(share) - together) * of_pair
+        # A link that loses favour does so with every pair that could avoid it.
+        pull = alone @ self._links / of_pair
+        own, pulled = (self._road.pairs @ v for v in (np.diag(alone), (pull**2).sum(axis=1)))
+        pull *= np.sqrt(np.maximum(own, 0.0) / (pulled + 1e-12))[self._pair, np.newaxis]
+        route = (1 - _COMMON_PART) * alone + _COMMON_PART * pull @ pull.T
+        return together - both * self._same_origin, route
 
     def _response_and_noise(self, passage: Passage, route: Floats) -> tuple[Floats, Floats]:
         """How the counts move with the shares, and their covariance at fixed mean shares."""
