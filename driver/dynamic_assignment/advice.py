@@ -20,7 +20,7 @@ from wardrop.solvers.shortest_paths import shortest_trees
 
 _MOST_PARTS = 5
 _MOST_UPDATES = 200_000
-_TIE = 1e-5
+_TIE = 1e-4
 """In minutes."""
 
 

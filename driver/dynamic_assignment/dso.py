@@ -63,8 +63,8 @@ def _exact(traffic: Traffic, run: Run[DsoOptions]) -> Bracket:
         )
     elif selfish.total_travel_time < loaded.total_travel_time * (1 - 1e-9):
         run.notes.append(
-            f"In first-in, first-out queues the program's plan takes {loaded.total_travel_time:,.7g}"
-            " vehicle-minutes. Routes near a user equilibrium take less, so the curves are theirs."
+            f"When loaded, the program's plan takes {loaded.total_travel_time:,.7g} vehicle-"
+            "minutes. Routes near a user equilibrium take less, so the curves are theirs."
         )
         return Bracket(selfish, solution, follows_plan=False)
     return Bracket(loaded, solution, follows_plan=True)

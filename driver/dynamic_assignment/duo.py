@@ -25,8 +25,8 @@ from wardrop.run import Run, Tuning
 
 _SMALL = 500
 """Destinations times links. Beyond it, a linear program at every step is slow."""
-_HANDICAP = 1e-7
-"""Minutes added to a link, more the later it is listed, so that no rounding error settles a tie."""
+_HANDICAP = 1e-6
+"""The most minutes added to a link: more the later it is listed, so that it loses a tie."""
 _TUNING: Tuning = {
     "highs": [{"solver": "simplex", "dual_feasibility_tolerance": 1e-10}],
     "ipopt": [{"tol": 1e-11}],
@@ -86,7 +86,8 @@ def _simulate(traffic: Traffic, run: Run[DuoOptions], choose: Callable[[Floats],
         # The end is not known beforehand.
         run.progress(f"Minute {time:.0f}", (time - clock.start) / (time + span - 2 * clock.start))
 
-    handicap = _HANDICAP * np.sqrt(np.linspace(0.5, 1, traffic.network.n_links))
+    # Irregular, or two routes could have the same sum.
+    handicap = _HANDICAP * np.sort(np.random.default_rng(0).random(traffic.network.n_links))
     return Advised(*follow(traffic, clock, lambda times: choose(times + handicap), report))
 
 
@@ -111,7 +112,7 @@ class DynamicUserOptimum(DynamicProblem[DuoOptions, Advised]):
         checks = [gap, *physical_checks(loaded)]
         if advice is not None:
             statement = (
-                "Every vehicle follows advice that was quickest, by the travel times of the moment, "
+                "Every vehicle follows advice that was quickest, by the travel times then, "
                 f"when it was last renewed. That happens every {clock.step:.6g} minutes."
             )
             return Certificate(

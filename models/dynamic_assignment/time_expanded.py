@@ -72,7 +72,7 @@ def build(steps: Steps) -> Any:
 
     @model.Constraint(
         model.places,
-        doc="Whoever comes to a node goes on or waits. The dual is what one more trip costs everyone",
+        doc="Whoever comes to a node goes on or waits. The dual is what one more trip costs all",
     )
     def flow_conservation(model: Any, d: str, n: str, k: int) -> Any:
         going = sum(entering[d, a, k] for a in ways.out_of[d, n]) + waiting[d, n, k]
