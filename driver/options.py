@@ -82,3 +82,5 @@ class Listing:
     formulations: str
     """As the help names them; likewise the methods."""
     methods: str
+    reads: tuple[str, ...] = ()
+    """The case's tables, beside the network, whose faults stop this problem."""

@@ -4,15 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from inspect import getdoc, getmodule
 from typing import Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
 from wardrop.certificate import Certificate
+from wardrop.checks import check_case
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
-from wardrop.data.errors import InputError, listing, suggestion
+from wardrop.data.errors import InputError, listing, refuse, suggestion
 from wardrop.options import POSITIVE, Listing, name_of
 from wardrop.output.progress import progress_bar
 from wardrop.result import Findings, Record, Result
@@ -182,7 +184,7 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
         }
         record = Record(
             problem=self._listing,
-            case=self.case.name,
+            case=self.case,
             method=run.method,
             family=run.family,
             formulation=formulation,
@@ -226,9 +228,16 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
             solver=self._default_solver,
             method=method,
             family=self._families.get(name, name),
-            notes=list(self.case._warnings),
+            notes=[*self.case._warnings, *self._case_warnings],
         )
         return run, None if own == () else name
+
+    @cached_property
+    def _case_warnings(self) -> list[str]:
+        """The checks of `wardrop check`. A fault is raised."""
+        flaws = check_case(self.case, self._listing.reads)
+        refuse([flaw.message for flaw in flaws if flaw.is_fault])
+        return [flaw.message for flaw in flaws]
 
     @classmethod
     def _choose(cls, kind: str, name: str | None, known: list[str]) -> str:

@@ -10,9 +10,11 @@ import pandas as pd
 
 from wardrop.certificate import Certificate
 from wardrop.data.arrays import Floats
+from wardrop.data.case import Case
 from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
+from wardrop.output.formats import formatted
 from wardrop.run import Duals
 from wardrop.solvers.backends.base import SolverInfo
 from wardrop.tables import Tables
@@ -35,7 +37,7 @@ class Record:
     """How a result came about, and what it is compared by."""
 
     problem: Listing
-    case: str
+    case: Case
     method: str
     family: str
     formulation: str | None
@@ -78,7 +80,7 @@ class Result:
         return [*super().__dir__(), *self.tables]
 
     def __repr__(self) -> str:
-        return f"<{self._record.problem.name} on {self._record.case!r}. {self.verdict}>"
+        return f"<{self._record.problem.name} on {self._record.case.name!r}. {self.verdict}>"
 
     def _repr_html_(self) -> str:
         from wardrop.output.report import fragment
@@ -102,7 +104,7 @@ class Result:
         record, checks = self._record, self.certificate.checks
         solvers = {role: asdict(info) for role, info in record.solvers.items()}
         return {
-            **summary_header(record.problem.name, record.case, self.certified, self.verdict),
+            **summary_header(record.problem.name, record.case.name, self.certified, self.verdict),
             "claim": str(self.certificate.claim) if self.certified else None,
             "objective": self.objective,
             "figures": self.figures,
@@ -121,12 +123,17 @@ class Result:
         """The report's charts, as one Matplotlib figure."""
         return draw_all(self._findings.charts)
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
+    def save(
+        self, folder: str | os.PathLike[str], *, report: bool = True, formats: Sequence[str] = ()
+    ) -> Path:
         """Write the tables, summary.json and report.html, and return the folder that holds them.
 
+        `formats` adds files for other programs: omx, tntp or geojson.
         An uncertified result never replaces a certified one: it goes to folder/uncertified.
         """
-        pages = {}
+        pages: dict[str, bytes] = {}
+        for name in [formats] if isinstance(formats, str) else formats:
+            pages |= formatted(name, self._record.case, self.tables)
         if report:
             from wardrop.output.report import render
 

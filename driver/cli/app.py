@@ -8,6 +8,7 @@ import typer
 
 import wardrop
 from wardrop.cli import study, workbench
+from wardrop.cli.check import check
 from wardrop.cli.flags import for_each_problem
 from wardrop.cli.simulate import simulate
 from wardrop.cli.solve import solve, solve_and_report
@@ -23,7 +24,7 @@ app = typer.Typer(
 )
 for _command in (solve, workbench.verify, workbench.explain, workbench.export):
     app.add_typer(for_each_problem(_command), name=_command.__name__)
-for _plain_command in (simulate, study.study, study.sweep):
+for _plain_command in (check, simulate, study.study, study.sweep):
     app.command()(_plain_command)
 
 

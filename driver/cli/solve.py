@@ -1,7 +1,7 @@
 """`wardrop solve`."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +10,8 @@ import typer
 import wardrop
 from wardrop.catalogue import problem_class
 from wardrop.cli.flags import CaseFolder, Out, Report
-from wardrop.data.errors import SolveError
+from wardrop.data.errors import InputError, SolveError
+from wardrop.options import one_of
 from wardrop.output.wording import figure_name, figure_text
 
 if TYPE_CHECKING:
@@ -28,11 +29,17 @@ def solve(
     ] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then.")] = None,
     report: Report = True,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option("--format", metavar="NAME", help="Also write omx, tntp or geojson."),
+    ] = None,
     **options: Any,
 ) -> int:
     """Solve a problem on a case."""
     options.update(formulation=formulation, method=method, solver=solver, time_limit=time_limit)
-    return solve_and_report(name, lambda: wardrop.read_case(case), out, options, report=report)
+    return solve_and_report(
+        name, lambda: wardrop.read_case(case), out, options, report=report, formats=formats or ()
+    )
 
 
 def solve_and_report(
@@ -42,17 +49,27 @@ def solve_and_report(
     settings: Mapping[str, Any],
     *,
     report: bool = True,
+    formats: Sequence[str] = (),
 ) -> int:
     """Returns the exit status."""
     case_name = ""
     try:
         from wardrop.output.folder import check_writable
+        from wardrop.output.formats import FORMATS
 
         check_writable(out)
+        for format_name in formats:
+            one_of(*FORMATS).check("format", format_name.lower())
         problem = problem_class(name)(load())
         case_name = problem.case.name
         result = problem.solve(progress=sys.stderr.isatty(), **settings)
-        folder = result.save(out, report=report)
+        try:
+            folder = result.save(out, report=report, formats=formats)
+        except InputError as error:
+            if not formats:
+                raise
+            # A format that does not fit must not cost the user the solve.
+            raise InputError(f"{error} The rest is in {result.save(out, report=report)}.") from None
     except (SolveError, KeyboardInterrupt, MemoryError) as error:
         reasons = {KeyboardInterrupt: "Interrupted.", MemoryError: "The memory ran out."}
         _report_failure(name, case_name, reasons.get(type(error), str(error)), out)

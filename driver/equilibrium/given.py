@@ -11,7 +11,6 @@ from wardrop.data.demand import Demand
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
 from wardrop.equilibrium.options import EquilibriumOptions
-from wardrop.solvers.shortest_paths import connected
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +27,7 @@ def read_given(case: Case, options: EquilibriumOptions, notes: list[str]) -> Giv
     trips = required(case, "trips", "An assignment")
     listed = Demand.of(trips, network)
     stays = listed.origin == listed.destination
-    travels = ~stays & (listed.trips > 0)
-    demand = listed.select(travels)
-    if len(stranded := trips[travels][~connected(network, demand)]):
-        pairs = listing(stranded["origin"] + " to " + stranded["destination"])
-        closed = "" if network.through.all() else " and the nodes closed to through traffic"
-        raise InputError(
-            f"{where(case, 'trips', stranded.index)}: no route leads from {pairs}, so "
-            f"{stranded['trips'].sum():,.10g} trips cannot be assigned. Check the directions of "
-            f"the links{closed}, or remove these trips."
-        )
+    demand = listed.select(~stays & (listed.trips > 0))
     if within := float(listed.trips[stays].sum()):
         zones = listing(trips.loc[stays & (listed.trips > 0), "origin"])
         notes.append(

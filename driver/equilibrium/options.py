@@ -44,6 +44,7 @@ UE = Listing(
     class_name="UserEquilibrium",
     description="Static user equilibrium.",
     options=EquilibriumOptions,
+    reads=("trips",),
     main_table="link_flows",
     formulations="route (the default), link or mpec.",
     methods="exact (the default), gradient-projection, biconjugate, frank-wolfe or msa.",

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.errors import InputError
+from wardrop.data.files.tables import write_table
 from wardrop.solvers.backends.base import deferred_interrupt
 
 FORMAT_VERSION = 1
@@ -44,7 +45,7 @@ def write_output(
     folder: Path,
     summary: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
-    pages: Mapping[str, str],
+    pages: Mapping[str, bytes],
 ) -> Path:
     """Every file is complete before any takes its place. Returns the folder that was written."""
     earlier = _earlier_summary(folder)
@@ -57,9 +58,9 @@ def write_output(
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
             for name, table in tables.items():
-                table.to_csv(Path(staging, f"{name}.csv"), index=False)
-            for name, page in {**pages, _SUMMARY: text}.items():
-                Path(staging, name).write_text(page, encoding="utf-8")
+                write_table(table, Path(staging, f"{name}.csv"))
+            for name, page in {**pages, _SUMMARY: text.encode()}.items():
+                Path(staging, name).write_bytes(page)
             with deferred_interrupt():
                 _move_in(Path(staging), folder, files, earlier.get("files"))
     except OSError as error:

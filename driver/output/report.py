@@ -22,17 +22,21 @@ def render(
     charts: Sequence[Chart],
     tables: Mapping[str, pd.DataFrame],
     whole: Container[str] = (),
-) -> str:
+) -> bytes:
     """Of a table that is not named in `whole`, only the first rows are shown."""
-    return _template("report.html.jinja").render(
-        summary=summary,
-        description=description,
-        checks=checks,
-        charts=[(chart, base64.b64encode(as_svg(chart)).decode()) for chart in charts],
-        tables=[
-            (name, len(table), table if name in whole else table.head(_ROWS_SHOWN))
-            for name, table in tables.items()
-        ],
+    return (
+        _template("report.html.jinja")
+        .render(
+            summary=summary,
+            description=description,
+            checks=checks,
+            charts=[(chart, base64.b64encode(as_svg(chart)).decode()) for chart in charts],
+            tables=[
+                (name, len(table), table if name in whole else table.head(_ROWS_SHOWN))
+                for name, table in tables.items()
+            ],
+        )
+        .encode()
     )
 
 

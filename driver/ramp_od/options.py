@@ -26,6 +26,7 @@ RAMP_OD = Listing(
     class_name="RampOD",
     description="Ramp-to-ramp flows and route shares on an expressway.",
     options=RampOdOptions,
+    reads=("inflows", "counts", "exits", "speeds", "travel_times", "trips"),
     main_table="od_flows",
     formulations="weighted or published.",
     methods="exact or active-set.",

@@ -4,9 +4,14 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
+from wardrop.data.files.answers import read_answer
 from wardrop.options import POSITIVE
 from wardrop.output.progress import progress_bar
 from wardrop.problem import Method, Problem
@@ -92,11 +97,9 @@ def _judge(
     if isinstance(candidate, Result) and problem._listing.main_table not in candidate.tables:
         raise InputError(f"The candidate answers another problem than {problem._listing.name}.")
 
-    def answer(case: Any) -> object:
+    def answer(case: Case) -> object:
         if isinstance(candidate, str | os.PathLike):
-            from wardrop.workbench.candidate_files import read_candidate
-
-            return read_candidate(candidate, problem._listing.main_table, case)
+            return _read_files(Path(candidate), problem._listing.main_table, case)
         return candidate(case) if callable(candidate) else candidate
 
     run, name = problem._start("exact", formulation, options)
@@ -108,6 +111,13 @@ def _judge(
     if isinstance(candidate, Result):
         seconds = candidate._record.solve_seconds
     return Entry("candidate", judged._record.formulation, judged, seconds)
+
+
+def _read_files(path: Path, main_table: str, case: Case) -> dict[str, pd.DataFrame]:
+    """A file is the main table. A folder holds tables under their own names."""
+    if not path.is_dir():
+        return {main_table: read_answer(path, case)}
+    return {file.stem: read_answer(file, case) for file in sorted(path.glob("*.csv"))}
 
 
 def _is_of(problem: AnyProblem, result: Result) -> bool:

@@ -40,6 +40,15 @@ def test_solve_writes_the_table_the_summary_and_the_report(wardrop):
     assert sorted(contents("out")) == sorted([*written["files"], "summary.json"])
 
 
+def test_other_formats_are_written_and_one_that_does_not_fit_loses_nothing(wardrop):
+    assert wardrop("solve ue braess --out out --no-report --format geojson").status == 0
+    assert len(json.loads(contents("out")["link_flows.geojson"])["features"]) == 5
+    Path("braess/nodes.csv").unlink()
+    ran = wardrop("solve ue braess --out other --no-report --format geojson")
+    assert ran.status == 2
+    assert "link_flows.csv" in contents("other")
+
+
 def test_a_rerun_removes_its_own_stale_files_and_no_others(wardrop):
     wardrop("solve ue braess --out out")
     Path("out/mine.txt").write_text("keep")
@@ -69,7 +78,7 @@ def test_a_failure_while_writing_changes_nothing(wardrop, monkeypatch):
     def disk_full(path, *_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_text", disk_full)
+    monkeypatch.setattr(Path, "write_bytes", disk_full)
     ran = wardrop("solve so braess --out out --no-report")
     assert ran.status == 2
     assert "No space left" in ran.err
