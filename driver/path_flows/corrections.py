@@ -36,7 +36,8 @@ class Corrected:
 
 def correct(evidence: Evidence, run: Run[PathFlowOptions], *, exactly: bool) -> Corrected:
     """`exactly` hands the correction to HiGHS, if it is an optimisation."""
-    name, no_errors = run.options.correct, np.zeros(0)
+    name = run.options.correct
+    no_errors: Floats = np.zeros(0)
     if name == "none" or not (evidence.link_use @ evidence.demand.trips).any():
         return Corrected(evidence, no_errors)
     run.progress(f"Correcting by {name}")

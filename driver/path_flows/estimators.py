@@ -19,7 +19,7 @@ from wardrop.solvers.path_flows.newton import Point
 _GAP = 1e-10
 _PATIENCE = 500
 """Iterations without a better gap, after which the multipliers are taken to diverge."""
-_MOST_ROUTE_LINKS = 20_000_000
+_MOST_ROUTE_LINKS = 10_000_000
 _CAREFUL = {"tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 5, "max_iter": 300}
 _FAST = {
     "mu_strategy": "adaptive",
