@@ -24,7 +24,7 @@ from wardrop.data.timeline import Timeline, moments_of
 from wardrop.dynamic_od.horizon import checkpoint, tables
 from wardrop.dynamic_od.horizon.certificate import judge
 from wardrop.dynamic_od.horizon.estimator import Estimator
-from wardrop.dynamic_od.horizon.memory import Reading, Report, exits_of
+from wardrop.dynamic_od.horizon.memory import Label, Reading, Report, exits_of
 from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.models.dynamic_od import moving_horizon
 from wardrop.run import Run
@@ -76,14 +76,15 @@ class OnlineOD:
         """
         site, links, notes = self._site, self._site.network.link_ids, list[str]()
         nodes = site.network.node_ids
-        minutes = _by_place("travel_times", travel_times, links), _by_place("speeds", speeds, links)
+        minutes = _by_place("travel_times", travel_times, links)[np.newaxis]
+        speed = _by_place("speeds", speeds, links)[np.newaxis]
         reading = Reading(
             *self._next(interval),
             inflow=_by_place("inflows", inflows, nodes[site.pairs.origins]),
             counts=np.r_[
                 _by_place("counts", counts, links), _by_place("exits", exits, nodes[exits_of(site)])
             ],
-            link_minutes=link_minutes_of(self._case, *np.array(minutes)[:, np.newaxis], notes)[0],
+            link_minutes=link_minutes_of(self._case, minutes, speed, notes)[0],
         )
         before = self._estimator.memory
         final = self._estimator.step(reading)
@@ -100,7 +101,7 @@ class OnlineOD:
         return self._table(self._estimator.memory.reports, 0)
 
     @property
-    def last_interval(self) -> int | str | None:
+    def last_interval(self) -> Label | None:
         reports = self._estimator.memory.reports
         return reports[-1].label if reports else None
 
@@ -119,8 +120,8 @@ class OnlineOD:
         table = tables.od_flows(self._site, reports)
         return table.assign(final=table.index < n_final * len(self._site.pairs))
 
-    def _next(self, interval: object) -> tuple[int | str, float]:
-        label: int | str
+    def _next(self, interval: object) -> tuple[Label, float]:
+        label: Label
         if isinstance(interval, Integral):
             label, moment = int(interval), float(interval)
         else:
@@ -128,7 +129,8 @@ class OnlineOD:
             label = frame["interval"].tolist()[0]
             moment = float(moments_of(frame["interval"], self._site.minutes)[0])
         for last in self._estimator.memory.reports[-1:]:
-            if type(label) is not type(last.label) or round(moment - last.moment, 4) < 1:
+            is_alike = isinstance(label, int) == isinstance(last.label, int)
+            if not is_alike or round(moment - last.moment, 4) < 1:
                 raise InputError(
                     f"Interval {label} does not come after interval {last.label}. Give the "
                     "intervals in order, once each, and either all numbered or all stamped."

@@ -95,3 +95,29 @@ def short_ladder():
         frame = getattr(case, name)
         setattr(case, name, frame[frame["interval"].between(20, 27)])
     return case
+
+
+@pytest.fixture(scope="session")
+def junction():
+    def make(n=24, seed=0, turns=(0.6, 0.25, 0.15)):
+        """Four arms, whose vehicles each draw a turn. `turns` may also go by interval."""
+        random, arms = np.random.default_rng(seed), "NESW"
+        turns = np.broadcast_to(turns, (n, 3))
+        rows = [
+            (t, f"from_{arm}", f"to_{arms[(i + turn) % 4]}", flow)
+            for t in range(n)
+            for i, arm in enumerate(arms)
+            for turn, flow in enumerate(random.multinomial(random.integers(30, 300), turns[t]), 1)
+        ]
+        truth = table("interval origin destination flow", *rows)
+        counted = truth.rename(columns={"flow": "count"})
+        moves = [(f"{o}_{d}", o, d, 0, 1800) for _, o, d, _ in rows[:12]]
+        return wd.Case(
+            links=table("link_id from_node to_node free_flow_time capacity", *moves),
+            inflows=counted.groupby(["interval", "origin"], as_index=False)["count"].sum(),
+            exits=counted.groupby(["interval", "destination"], as_index=False)["count"].sum(),
+            true_od=truth,
+            interval_minutes=15,
+        )
+
+    return make

@@ -14,9 +14,10 @@ from wardrop.data.observations import Site
 from wardrop.dynamic_od.horizon.memory import Memory
 from wardrop.dynamic_od.horizon.noise import Noise
 
-_PRIOR_VEHICLES = 2.5
+_PRIOR_VEHICLES = 3.0
 """For each destination: the prior splits are trusted as a sample of this size would be."""
-_SHRINKAGE = 0.4
+_SHRINKAGE = 0.5
+"""Variances follow the latest splits, drawn this far to the prior so that none is stuck at 0."""
 _LARGE_FLOW = 20.0
 """Above this many vehicles, route choice varies more by whim than by chance."""
 

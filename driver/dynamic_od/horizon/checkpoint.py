@@ -11,10 +11,12 @@ import os
 import zipfile
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wardrop.data.errors import InputError
 from wardrop.data.routes import Routes
@@ -93,7 +95,7 @@ class Folder:
             if len(text) < self._length:
                 raise EOFError("it is too short")
             return [_from_text(line) for line in text.decode().splitlines()]
-        except (OSError, EOFError, ValueError, TypeError) as error:
+        except (OSError, EOFError, ValueError, KeyError, TypeError) as error:
             raise _damaged(self._journal, error) from None
 
     def record(self, final: Iterable[Report]) -> None:
@@ -115,11 +117,17 @@ def _entries(record: Any) -> dict[str, Any]:
 
 
 def _as_text(report: Report) -> str:
-    return json.dumps(_entries(report), default=lambda array: array.tolist())
+    return json.dumps(_entries(report), default=_plain)
+
+
+def _plain(entry: Any) -> object:
+    return {"stamp": entry.isoformat()} if isinstance(entry, datetime) else entry.tolist()
 
 
 def _from_text(text: str) -> Report:
     entries = json.loads(text)
+    if isinstance(entries["label"], dict):
+        entries["label"] = pd.Timestamp(entries["label"]["stamp"])
     arrays: dict[str, Any] = {k: np.array(v) for k, v in entries.items() if isinstance(v, list)}
     return replace(Report(**entries), **arrays)
 

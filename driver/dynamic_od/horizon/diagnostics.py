@@ -10,6 +10,7 @@ from wardrop.data.errors import listing
 from wardrop.data.observations import Site
 from wardrop.dynamic_od.horizon import tables
 from wardrop.dynamic_od.horizon.memory import Report, exits_of, place_names
+from wardrop.dynamic_od.horizon.noise import MISTIMED
 from wardrop.dynamic_od.horizon.route_prior import RoutePrior
 from wardrop.dynamic_od.horizon.tables import stacked
 from wardrop.dynamic_od.scoring import detector_fit
@@ -26,6 +27,12 @@ def diagnosed_tables(
     count_fit, pairs = tables.count_fit(site, reports), _separation(site, reports)
     detectors = detector_fit(count_fit, site.minutes).merge(_contradictions(site, reports))
     notes += _warnings(pairs, detectors)
+    if np.median([report.record["travel_time"] for report in reports]) > MISTIMED:
+        notes.append(
+            "Vehicles do not reach the detectors when the travel times say they should, as where "
+            "queues go unmeasured. That makes the estimate much poorer: add speeds.csv or "
+            "travel_times.csv, or check them."
+        )
     return {
         "od_flows": tables.od_flows(site, reports),
         "count_fit": count_fit,

@@ -23,7 +23,7 @@ from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.run import Run
 
 _SPARE_INTERVALS, _LONGEST_WINDOW, _LONGEST_JOURNEY = 4, 24, 60
-_COMFORTABLE_COUNTS = 480
+_COMFORTABLE_COUNTS = 400
 """Unless its length was chosen, the window is cut short at this many counts."""
 _MOST_COUNTS, _MOST_WEIGHTS = 3000, 1e8
 _MOST_FLOWS_FOR_HIGHS = 50
@@ -75,9 +75,9 @@ class Estimator:
         window = program.window_of(posterior, labels)
         # A model is thousands of small objects, which would set off collection after collection.
         with PauseGC():
-            self.model = self.run.formulation(window)
-            solution = program.solve(self.model, window, posterior, self.run)
-        self.duals = solution.duals
+            model = self.run.formulation(window)
+            solution = program.solve(model, window, posterior, self.run)
+        self.model, self.duals = model, solution.duals
         reports = _reports(reading, posterior, solution, self.run.seconds - started)
 
         doubt = memory.cohorts.doubt.copy()
@@ -131,7 +131,8 @@ class Estimator:
             # Queues make journeys longer, and vehicles should arrive before their flows are final.
             journey = len(posterior.belief.inflow) - 1 - int(posterior.passing.first_seen[-1])
             most = min(max(most, journey + _SPARE_INTERVALS - 1), _LONGEST_WINDOW)
-            most = min(most, _COMFORTABLE_COUNTS * n_reports // max(len(posterior.counted), 1))
+            counts = np.isfinite(posterior.belief.memory.cohorts.counts[-n_reports:]).sum()
+            most = min(most, _COMFORTABLE_COUNTS * n_reports // max(int(counts), 1))
         return max(n_reports + 1 - max(most, 2), 0)
 
     def _retire(self, memory: Memory, posterior: Posterior, n_final: int) -> Memory:
@@ -141,7 +142,7 @@ class Estimator:
             mean, covariance = _faded(self.site, mean, covariance / forgetting, 1 - forgetting)
         oldest = max(int(posterior.passing.first_seen[n_final]), first - _LONGEST_JOURNEY)
         cohorts = memory.cohorts.since(oldest)
-        in_use = cohorts.share.any(axis=0)
+        in_use = cohorts.share.max(axis=0) > 0
         return replace(
             memory,
             routes=memory.routes.select(in_use),

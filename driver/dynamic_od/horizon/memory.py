@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from datetime import datetime
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.observations import Observations, Site
 from wardrop.data.routes import Routes
 
+Label: TypeAlias = int | str | datetime
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     """What was counted and timed in one interval. NaN is unknown."""
 
-    label: int | str
+    label: Label
     moment: float
     """When it starts, in intervals."""
     inflow: Floats
@@ -78,7 +81,7 @@ class Cohorts:
 class Report:
     """The estimate of one interval, as it stands."""
 
-    label: int | str
+    label: Label
     moment: float
     inflow: Floats
     counts: Floats

@@ -19,7 +19,7 @@ _SOURCES = {
     "route_scatter": (1.0, 1.0, 0.01, 50.0),
     "route_habit": (0.5, 3.0, 0.4, 5.0),
     "conformity": (0.5, 10.0, 0.0, 0.95),
-    "nonconformity": (0.05, 1.0, 0.02, 1.0),
+    "nonconformity": (0.3, 3.0, 0.2, 1.0),
     "timing": (1.0, 3.0, 0.01, 100.0),
     "travel_time": (0.05, 0.5, 1e-4, 100.0),
     "miscount": (0.03, 1.0, 1e-3, 30.0),
@@ -28,6 +28,8 @@ SOURCES = tuple(_SOURCES)
 _BIAS = (1e-4, 0.3, 1e-5, 1.0)
 """Of each detector's lasting relative error."""
 FADING = 0.98
+MISTIMED = 1.0
+"""The level of `travel_time` that only wrong travel times explain."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,8 @@ _LARGE_COUNT = 200.0
 _NEGLIGIBLE = 0.1
 """Of a count's own error: what it shares with another is dropped below this, for sparsity."""
 _OUTLIER, _MOST_OUTLIERS = 5.0, 8
+_LENIENCE = 30.0
+"""Detectors are judged as if flows varied this much more: a poor prior is not their fault."""
 
 
 def _gram(effects: Floats, variance: Floats) -> Floats:
@@ -45,7 +47,8 @@ class Posterior:
         self._arrival = (
             self.by_first_split @ belief.memory.arrival_covariance @ self.by_first_split.T
         )
-        errors += np.diag(self._new_doubt(self._arrival + inside + errors))
+        self._lenient = np.linalg.inv(_LENIENCE * (self._arrival + inside) + errors)
+        errors += np.diag(self._new_doubt())
         factor = np.linalg.cholesky(errors)
         self.error_factor = factor * (np.abs(factor) >= _NEGLIGIBLE * factor.diagonal()[:, None])
         self._noise = inside + self.error_factor @ self.error_factor.T
@@ -95,15 +98,15 @@ class Posterior:
             "bias": same_place * np.outer(bias, bias),
             "rest": np.diag(_LEAST_VARIANCE + passing.unknown**2 + self.doubt),
         }
-        zero = np.zeros_like(passing.timing)
-        sources = {
+        zero: Floats = np.zeros_like(passing.timing)
+        sources: dict[str, Floats] = {
             name: before.get(name, zero) + within.get(name, zero) for name in before | within
         }
         return sources, sum(within.values(), zero), sum(before.values(), zero)
 
-    def _new_doubt(self, covariance: Floats) -> Floats:
+    def _new_doubt(self) -> Floats:
         """Widen the error of any new count that all the others make incredible."""
-        added, precision = np.zeros(len(covariance)), np.linalg.inv(covariance)
+        added, precision = np.zeros(len(self.counted)), self._lenient
         is_new = self.passing.cohort == len(self.belief.inflow) - 1
         for _ in range(min(_MOST_OUTLIERS, is_new.sum())):
             score = is_new * (precision @ self.surprise) ** 2 / precision.diagonal()
@@ -113,7 +116,7 @@ class Posterior:
             more = (score[worst] / _OUTLIER**2 - 1) / column[worst]
             precision = precision - np.outer(column, column) * more / (1 + more * column[worst])
             added[worst] += more
-        self.doubt = self.doubt + added
+        self.doubt, self._lenient = self.doubt + added, precision
         return added
 
     def route_flows(self, force: Floats) -> Floats:
@@ -146,23 +149,23 @@ class Posterior:
         distrust = self._sources["bias"].diagonal() + self.doubt
         for place in np.unique(self.passing.place):
             own = np.flatnonzero(self.passing.place == place)
-            covariance = np.linalg.inv(self.precision[own][:, own])
-            excess[own] = covariance @ self.tension[own]
+            covariance = np.linalg.inv(self._lenient[own][:, own])
+            excess[own] = covariance @ self._lenient[own] @ self.surprise
             spread[own] = np.sqrt((covariance.diagonal() - distrust[own]).clip(_LEAST_VARIANCE))
         return excess, spread
 
     def noise_evidence(self) -> tuple[Floats, Floats]:
         """By source: this window's sum of squares, and its degrees of freedom."""
-        tension, noise = self.tension, self.belief.noise
+        tension, lenient, noise = self.tension, self._lenient @ self.surprise, self.belief.noise
         parts = [self._sources[name] for name in SOURCES]
         bias, place, n_places = self._sources["bias"], self.passing.place, len(noise.bias)
         scatter = np.r_[
             [tension @ part @ tension for part in parts],
-            sum_by(place, tension * (bias @ tension), n_places),
+            sum_by(place, lenient * (bias @ lenient), n_places),
         ]
         freedom = np.r_[
             [np.vdot(self.precision, part) for part in parts],
-            sum_by(place, (self.precision * bias).sum(axis=1), n_places),
+            sum_by(place, (self._lenient * bias).sum(axis=1), n_places),
         ]
         scatter *= noise.levels
         tilt, at = self._by_tilt.sum(axis=1), SOURCES.index("conformity")

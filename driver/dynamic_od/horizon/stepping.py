@@ -49,7 +49,7 @@ def _after(known: list[Report], readings: list[Reading], notes: list[str]) -> li
             equal_nan=True,
         )
     ]
-    if changed or isinstance(readings[0].label, str) != isinstance(last.label, str):
+    if changed or isinstance(readings[0].label, int) != isinstance(last.label, int):
         raise InputError(
             f"The inflows or counts of interval {listing(changed or [readings[0].label])} are not "
             "those that the checkpoint took in. Append whole intervals only, or delete the "

@@ -23,7 +23,7 @@ def _by_interval(reports: Sequence[Report], places: pd.DataFrame, **columns: Any
     return pd.DataFrame(
         {
             "interval": labels.to_numpy(),
-            **{name: np.tile(column, len(reports)) for name, column in places.items()},
+            **{str(name): np.tile(column, len(reports)) for name, column in places.items()},
             **{name: np.ravel(column) for name, column in columns.items()},
         }
     )

@@ -29,7 +29,7 @@ _RELAXATIONS = ((1e-2, 1e-5, 1e-8, 1e-10), (1e-6, 1e-10), (1e-10,))
 _IPOPT = {"tol": 1e-9, "constr_viol_tol": 1e-10, "max_iter": 300}
 _NEAR = {"mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8}
 _TUNING: Tuning = {"Ipopt": [_IPOPT | _NEAR, _IPOPT | {"mu_strategy": "adaptive"}]}
-MOST_IMBALANCE = 1e-3
+MOST_IMBALANCE = 1e-6
 _SLACK_WEIGHT = 10.0
 
 

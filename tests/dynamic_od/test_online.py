@@ -1,0 +1,145 @@
+"""Feeding intervals one at a time, and continuing from a checkpoint."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import wardrop as wd
+from wardrop.cli.app import app
+from wardrop.dynamic_od.horizon import checkpoint
+
+
+def feed(online, case, interval):
+    def numbers(name, place, quantity="count"):
+        frame = getattr(case, name)
+        if frame is not None:
+            return frame[frame["interval"] == interval].set_index(place)[quantity]
+        return None
+
+    return online.update(
+        interval,
+        numbers("inflows", "origin"),
+        counts=numbers("counts", "link_id"),
+        exits=numbers("exits", "destination"),
+        speeds=numbers("speeds", "link_id", "speed"),
+    )
+
+
+def part(case, rows):
+    return replace(case, inflows=case.inflows.query(rows), exits=case.exits.query(rows))
+
+
+def test_saved_and_loaded_at_every_interval_it_gives_the_batch_answer(short_ladder, tmp_path):
+    bare = wd.Case(links=short_ladder.links, interval_minutes=5)
+    online, final = wd.OnlineOD(bare, horizon=3), []
+    for interval in range(20, 28):
+        final.append(feed(online, short_ladder, interval).query("final"))
+        online.save(tmp_path / "state")
+        online = wd.OnlineOD.load(tmp_path / "state", bare, horizon=3)
+    flows = pd.concat([*final, online.od_flows], ignore_index=True).drop(columns="final")
+    batch = wd.DynamicOD(short_ladder).solve(horizon=3).od_flows
+    pd.testing.assert_frame_equal(flows, batch, atol=1e-6)
+
+
+def test_the_state_does_not_grow(weave, tmp_path):
+    case = weave(n=30).case(noise=0.02)
+    online, sizes = wd.OnlineOD(case, horizon=3), []
+    for interval in range(30):
+        feed(online, case, interval)
+        online.save(tmp_path / "state")
+        sizes.append((tmp_path / "state").stat().st_size)
+    assert sizes[-1] < 1.02 * sizes[9]
+
+
+@pytest.mark.parametrize(
+    ("interval", "inflows", "complaint"),
+    [
+        (0, {}, "does not come after"),
+        ("2024-01-01 08:00", {}, "all numbered or all stamped"),
+        (1, {"nowhere": 1}, "nowhere is not among from_"),
+        (1, {"from_N": -1}, "negative"),
+        (1, [1, 2], "dict or a Series"),
+    ],
+)
+def test_a_bad_update_changes_nothing(junction, interval, inflows, complaint):
+    case = junction(n=1)
+    online = wd.OnlineOD(case)
+    assert online.od_flows.empty
+    before = feed(online, case, 0)
+    with pytest.raises(wd.InputError, match=complaint):
+        online.update(interval, inflows)
+    pd.testing.assert_frame_equal(online.od_flows, before)
+
+
+def test_stamped_intervals_may_have_gaps(junction):
+    online = wd.OnlineOD(junction(n=1))
+    for stamp in ("2024-01-01 08:00", pd.Timestamp("2024-01-01 08:15"), "2024-06-01 08:00"):
+        flows = online.update(stamp, {"from_N": 30}, exits={"to_E": 20, "to_S": None})
+    assert flows.query("origin == 'from_N'")["flow"].sum() == pytest.approx(90)
+    with pytest.raises(wd.InputError, match="does not come after"):
+        online.update("2024-06-01 08:05", {})
+
+
+def test_a_run_killed_between_its_two_writes_resumes_to_the_same_answer(
+    junction, tmp_path, monkeypatch
+):
+    case, save, saves = junction(n=12), checkpoint.save, iter(range(7))
+
+    def dying(*arguments):
+        if next(saves, None) is None:
+            raise KeyboardInterrupt
+        save(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "save", dying)
+        with pytest.raises(KeyboardInterrupt):
+            wd.DynamicOD(case).solve(checkpoint=tmp_path)
+    whole = wd.DynamicOD(case).solve()
+    # The second time nothing is new, and the old rows are gone from the case.
+    for rows in ("interval >= 0", "interval >= 10"):
+        resumed = wd.DynamicOD(part(case, rows)).solve(checkpoint=tmp_path)
+        assert resumed.certified
+        for name in ("od_flows", "count_fit", "detector_fit"):
+            pd.testing.assert_frame_equal(resumed.tables[name], whole.tables[name], atol=1e-9)
+
+
+def test_the_command_line_continues_as_rows_are_appended(junction, tmp_path):
+    case = junction(n=8)
+    for n in (5, 8):
+        wd.write_case(part(case, f"interval < {n}"), tmp_path / str(n))
+        flags = ["--out", tmp_path / "out", "--checkpoint", tmp_path / "kept", "--no-report"]
+        ran = CliRunner().invoke(
+            app, ["solve", "dynamic-od", *map(str, [tmp_path / str(n), *flags])]
+        )
+        assert ran.exit_code == 0, ran.output
+    assert (
+        "at interval 4, with 3 more"
+        in json.loads((tmp_path / "out/summary.json").read_text())["notes"][0]
+    )
+    flows = pd.read_csv(tmp_path / "out/od_flows.csv")["flow"]
+    assert np.allclose(flows, wd.DynamicOD(case).solve().od_flows["flow"], rtol=0, atol=1e-9)
+
+
+def test_a_checkpoint_that_does_not_fit_is_refused(junction, tmp_path, monkeypatch):
+    def resume(case, **options):
+        return wd.DynamicOD(case).solve(checkpoint=tmp_path, **options)
+
+    resume(case := junction(n=5))
+    with pytest.raises(wd.InputError, match="not those that the checkpoint took in"):
+        resume(junction(n=5, seed=1))
+    with pytest.raises(wd.InputError, match="another network"):
+        resume(case, horizon=7)
+    with pytest.raises(wd.InputError, match="Only the formulation moving-horizon"):
+        resume(case, formulation="recursive")
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "VERSION", 2)
+        with pytest.raises(wd.InputError, match="has version 1"):
+            resume(case)
+    for name in ("journal.jsonl", "state.npz"):
+        (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:100])
+        with pytest.raises(wd.InputError, match=f"{name} cannot be read"):
+            resume(case)
