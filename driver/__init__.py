@@ -50,6 +50,7 @@ _HOMES = {
     "assert_certified": "workbench.verification",
     "explain": "workbench.explanation",
     "export": "workbench.exporting",
+    "sample_probes": "path_flows.sampling",
     "simulate": "simulation",
     "sweep": "studies.sweeping",
     "verify": "workbench.verification",

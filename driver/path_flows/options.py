@@ -27,6 +27,7 @@ PATH_FLOWS = Listing(
     class_name="PathFlows",
     description="Route flows from probe vehicles, link counts and a prior trip table.",
     options=PathFlowOptions,
+    reads=("trips", "probes", "counts"),
     main_table="route_flows",
     formulations="soft (the default), or Horiba's total or od.",
     methods="exact (the default), newton, multipliers, simultaneous or closed-form.",
