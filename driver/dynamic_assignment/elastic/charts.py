@@ -1,0 +1,59 @@
+"""Charts of the choice of arrival time, and of the way to it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Floats
+from wardrop.data.schedule import Commute, Schedule
+from wardrop.dynamic_assignment.elastic.answer import Arrivals
+from wardrop.output.charts import Chart
+
+_GROUPS_NAMED = 8
+
+
+def charts_of(commute: Commute, arrivals: Arrivals, history: list[dict[str, Any]]) -> list[Chart]:
+    by_group = commute.trips_by_group(arrivals.travel_time).sum(axis=1)
+    travel_time = arrivals.travel_time @ commute.pairs.trips / commute.pairs.trips.sum()
+    return [
+        Chart(
+            "The choice of arrival time",
+            "When each group arrives, and what arriving then costs: travel time averaged over the "
+            "origins, and with the schedule cost added. The queues level that sum over the peak.",
+            partial(_draw_choice, commute.schedule, by_group, travel_time),
+        ),
+        Chart(
+            "Convergence",
+            "The residual as theta rises to the schedule's: the solver's complementarity gap, or "
+            "the larger of Newton's smoothing and error.",
+            partial(_draw_convergence, pd.DataFrame(history)),
+            height=2.8,
+        ),
+    ]
+
+
+def _draw_choice(schedule: Schedule, by_group: Floats, travel_time: Floats, figure: Any) -> None:
+    flows, costs = figure.subplots(1, 2, sharex=True)
+    rates = np.vstack([by_group[:1], by_group]).T / schedule.step
+    names = [f"work at {start:g}" for start in schedule.work_start]
+    flows.stackplot(schedule.bounds, rates, labels=names, step="pre")
+    flows.set(xlabel="minute of arrival", ylabel="arrivals per minute")
+    totals = travel_time[:, np.newaxis] + schedule.cost
+    costs.plot(schedule.times, totals, linewidth=1)
+    costs.plot(schedule.times, travel_time, color="black", label="travel time alone")
+    highest = 1.6 * totals[by_group >= 0.1 * by_group.max(axis=0)].max()
+    costs.set(xlabel="minute of arrival", ylabel="minutes", ylim=(0, max(highest, 1)))
+    costs.legend()
+    if len(names) <= _GROUPS_NAMED:
+        flows.legend(loc="upper left")
+
+
+def _draw_convergence(history: pd.DataFrame, figure: Any) -> None:
+    axes = figure.subplots()
+    for theta, rows in history.groupby("theta"):
+        gap = rows["gap"].abs().clip(lower=1e-12)
+        axes.semilogy(rows["iteration"], gap, marker=".", label=f"theta {theta:.3g}")
+    axes.set(xlabel="iteration", ylabel="residual")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + history["theta"].nunique() // 11)
