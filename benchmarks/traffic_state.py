@@ -22,7 +22,7 @@ from wardrop.traffic_state.experiments import mean_variance_cost, sample_observa
 
 TRIALS = {"SiouxFalls": (25, ("exact", "sensitivity")), "Anaheim": (100, ("sensitivity",))}
 """By network: how many counters, and which methods."""
-SEEDS = (0, 1, 2)
+SEEDS = (0, 1)
 CAPACITY_CV = 0.05
 
 

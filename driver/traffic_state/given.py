@@ -67,8 +67,8 @@ def read_survey(case: Case, run: Run[TrafficStateOptions]) -> Survey:
         f"No trip goes there in equilibrium, even at {_MORE_DEMAND[-1]:g} times the prior. Check "
         "the link's free-flow time, and whether the trips lack a pair.",
     )
-    counted, timed = np.flatnonzero(counted & reached), np.flatnonzero(timed & reached)
-    rows = np.r_[counted, timed]
+    counted, timed = counted & reached, timed & reached
+    rows = np.r_[np.flatnonzero(counted), np.flatnonzero(timed)]
     if not len(rows):
         raise InputError(
             f"{source_of(case, 'observations').name} has nothing to estimate from. Give a count "
@@ -82,7 +82,7 @@ def read_survey(case: Case, run: Run[TrafficStateOptions]) -> Survey:
     implied = np.log(delay[timed] / plain.delay[on]) / power + np.log(plain.capacity[on])
     day, day_ids = pd.factorize(table["day"].iloc[rows])
     sites, site_number = np.unique(site[rows], return_inverse=True)
-    powers, gauge = np.unique(np.r_[np.zeros(len(counted)), power], return_inverse=True)
+    powers, gauge = np.unique(np.r_[np.zeros(counted.sum()), power], return_inverse=True)
     log_flow = np.r_[np.log(count[counted]), implied - capacity_variance / 2]
     site_period, site_link = np.divmod(sites, assignment.network.n_links)
     return Survey(

@@ -29,7 +29,9 @@ class TrafficStateOptions(Options):
         None, _NOISE, "The standard deviation of a delay's log error; estimated if left out."
     )
     least_delay: float = option(
-        0.01, NOT_NEGATIVE, "The least delay that probes can measure, as a share of free-flow time."
+        0.001,
+        NOT_NEGATIVE,
+        "The least delay that probes can measure, as a share of free-flow time.",
     )
     max_iterations: int = option(
         100, COUNT, "Stop after this many steps; for exact, rounds of route generation."

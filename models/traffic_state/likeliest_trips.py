@@ -30,7 +30,8 @@ def build(survey: Survey, given: State) -> Any:
     model.route_flow = pyo.Var(model.routes, bounds=(0, None), doc="Vehicles on each route")
     model.misfit = pyo.Var(model.periods, model.links, initialize=0.0, doc="Unexplained flow")
     fill(model.route_flow, np.concatenate([routes.flow for routes in given.routes]))
-    loads, carried = [], []
+    loads: list[Any] = []
+    carried: list[Any] = []
     for routes, flow in zip(given.routes, by_period(model, model.route_flow), strict=True):
         serves = sparse.csr_array((np.ones(len(routes)), (routes.pair, np.arange(len(routes)))))
         loads += products(routes.incidence(survey.network.n_links).T, flow)

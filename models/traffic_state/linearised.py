@@ -44,7 +44,9 @@ def build(
     drift = sum((t - t.value) ** 2 for t in model.marginal_flow.values())
     model.posterior.expr += drift / (2 * (DETOUR_SPREAD * survey.typical_flow) ** 2)
 
-    loads, firm_costs, marginal_costs, rooms = [], [], [], []
+    loads: list[Any] = []
+    rooms: list[Any] = []
+    firm_costs, marginal_costs = [], []
     families = (model.trips, model.shift, model.marginal_flow, model.link_flow)
     variables = zip(*(by_period(model, family) for family in families), strict=True)
     for t, (trips, shift, marginal_flow, flow) in enumerate(variables):

@@ -54,7 +54,8 @@ def build(survey: Survey, start: State) -> Any:
     )
     fill(model.route_flow, start_flow)
 
-    loads, extra_costs = [], []
+    loads: list[Any] = []
+    extra_costs: list[Any] = []
     variables = (by_period(model, own) for own in (model.trips, model.route_flow, model.link_cost))
     for routes, numbers, trips, flow, cost in zip(start.routes, chosen, *variables, strict=True):
         on = routes.incidence(survey.network.n_links)

@@ -115,7 +115,7 @@ def _add_expected_readings(model: Any, survey: Survey) -> None:
         survey.network.link_ids[readings.site_link],
         strict=True,
     )
-    knee = dict(zip(sites, readings.knee.tolist(), strict=True))
+    knee: dict[Any, float] = dict(zip(sites, readings.knee.tolist(), strict=True))
     model.sites = pyo.Set(dimen=2, initialize=list(knee), doc="The links observed in each period")
 
     def expected(model: Any, *site: str) -> Any:
@@ -150,7 +150,7 @@ def _minus_log_likelihood(model: Any, survey: Survey) -> Any:
     sizes = daily.size()
     batches = [(readings.day_ids[day], names[gauge]) for day, gauge in sizes.index]
     members = sparse.csr_array((np.ones(len(table)), (daily.ngroup(), readings.site)))
-    errors = {
+    errors: dict[Any, Any] = {
         batch: total - predicted
         for batch, total, predicted in zip(
             batches, daily.sum().tolist(), products(members, expected), strict=True
