@@ -107,6 +107,12 @@ class Curves:
         strips = (inside[1:] + inside[:-1]) / 2 * np.diff(self.time) * (np.diff(self.link) == 0)
         return np.add.reduceat(np.r_[strips, 0.0], self.first[:-1])
 
+    @property
+    def last_exit(self) -> float:
+        """When the last vehicle leaves a link, not counting traces of one."""
+        unfinished = self.left < self.left[self.first[1:] - 1][self.link] - 1e-9 * self.left.max()
+        return float(self.time[1:][unfinished[:-1]].max(initial=self.time.min()))
+
     def of_link(self, link: int) -> tuple[Floats, Floats, Floats]:
         """Its times, entered and left."""
         rows = slice(self.first[link], self.first[link + 1])

@@ -20,7 +20,7 @@ Lines: TypeAlias = dict[str, Floats]
 def charts_of(loaded: Loaded) -> list[Chart]:
     traffic, curves = loaded.traffic, loaded.curves
     queues, network = traffic.queues, traffic.network
-    times = np.linspace(curves.time.min(), curves.time.max(), _POINTS)
+    times = np.linspace(curves.time.min(), curves.last_exit, _POINTS)
     waited = np.round(curves.minutes - curves.vehicles * queues.free_flow_time, 6)
     ranked = np.lexsort((-curves.vehicles, -waited))
     shown = ranked[curves.vehicles[ranked] > 0][:_LINKS_SHOWN].tolist()

@@ -15,7 +15,7 @@ from wardrop.dynamic_assignment.loading import Loaded, tick_of
 from wardrop.dynamic_assignment.options import DSO, DsoOptions
 from wardrop.dynamic_assignment.program import Solution, rounding_note, solve_program, steps_until
 from wardrop.dynamic_assignment.route_swapping import swap_routes
-from wardrop.dynamic_assignment.tables import last_arrival, present, read_loaded
+from wardrop.dynamic_assignment.tables import present, read_loaded
 from wardrop.models.dynamic_assignment import time_expanded
 from wardrop.problem import Method
 from wardrop.result import Findings
@@ -52,7 +52,7 @@ def _load(traffic: Traffic, solution: Solution) -> Loaded:
 
 def _exact(traffic: Traffic, run: Run[DsoOptions]) -> Bracket:
     selfish = _rough_equilibrium(traffic, run)
-    solution = solve_program(traffic, run, last_arrival(selfish.curves))
+    solution = solve_program(traffic, run, selfish.curves.last_exit)
     run.notes += rounding_note(solution.steps)
     loaded = _load(traffic, solution)
     if run.customize is not None:
@@ -79,7 +79,7 @@ class DynamicSystemOptimum(DynamicProblem[DsoOptions, Bracket]):
 
     def _build(self, given: Traffic, run: Run[DsoOptions]) -> Any:
         """The horizon is that of a user equilibrium. Solving may need a longer one."""
-        horizon = last_arrival(_rough_equilibrium(given, run).curves)
+        horizon = _rough_equilibrium(given, run).curves.last_exit
         return run.formulation(steps_until(given, run.options.step, horizon))
 
     def _judge(self, given: Traffic, answer: Bracket, run: Run[DsoOptions]) -> Certificate:

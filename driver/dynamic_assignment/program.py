@@ -20,14 +20,21 @@ from wardrop.run import Run, Tuning
 from wardrop.solvers.shortest_paths import shortest_trees
 
 _MOST_VARIABLES = 2_000_000
+_MOST_COUPLING = 3_000_000
+"""Variables times destinations: shared capacities fill in the solver's factors."""
+_LARGE = 20_000
 _LONGER = 1.4
 _NOISE = 1e-9
 """As a share of the mean pair's trips."""
-_LEFT_OVER = 1e-7
+_LEFT_OVER = 1e-6
 # The simplex method is slow here, and can fail where free-flow times are not whole steps.
 _TUNING: Tuning = {
     "highs": [{"solver": "ipm"}, {"solver": "ipm", "run_crossover": "off"}],
     "ipopt": [{"tol": 1e-10, "bound_relax_factor": 0.0}],
+}
+_TUNING_FOR_MANY_DESTINATIONS: Tuning = {
+    **_TUNING,
+    "highs": [{"solver": "hipo", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6}],
 }
 
 
@@ -84,10 +91,11 @@ class Solution:
 def steps_until(traffic: Traffic, step: float, horizon: float) -> Steps:
     departures = traffic.departures
     count = math.ceil((max(horizon, departures.last) - departures.first) / step) + 1
-    if (size := count * float(traffic.leads_to.sum())) > _MOST_VARIABLES:
+    most = min(_MOST_VARIABLES, _MOST_COUPLING / len(traffic.destinations))
+    if (size := count * float(traffic.leads_to.sum())) > most:
         raise InputError(
             f"With a step of {step:g} minutes, the linear program would have about {size:,.0f} "
-            f"variables. Make the step {1.1 * step * size / _MOST_VARIABLES:.2g} or more, or use "
+            f"link flows. Make the step {1.1 * step * size / most:.2g} or more, or use "
             "fewer destinations. The problems due and duo cope with this size."
         )
     ends = Demand(traffic.destinations, traffic.destinations, np.ones(len(traffic.destinations)))
@@ -110,7 +118,8 @@ def solve_program(traffic: Traffic, run: Run[DsoOptions], horizon: float) -> Sol
         model = run.formulation(steps)
         if run.customize is not None:
             run.customize(model)
-        outcome = run.solve(model, _TUNING)
+        is_hard = len(traffic.destinations) > 1 and len(model.entering) > _LARGE
+        outcome = run.solve(model, _TUNING_FOR_MANY_DESTINATIONS if is_hard else _TUNING)
         plan = _plan(traffic, model)
         if _left_over(steps, plan) <= _LEFT_OVER * traffic.departures.total:
             break

@@ -55,7 +55,7 @@ def present(
                 total - float(loaded.curves.vehicles @ traffic.queues.free_flow_time), 0.0
             ),
             "trips_assigned": traffic.departures.total,
-            "last_arrival": last_arrival(loaded.curves),
+            "last_arrival": loaded.curves.last_exit,
             **(figures or {}),
         },
         charts=[*charts_of(loaded), *charts],
@@ -97,11 +97,6 @@ def _read_curves(traffic: Traffic, table: pd.DataFrame) -> Curves:
     order = np.lexsort((rows[:, 2], rows[:, 1], rows[:, 0], link))
     time, entered, left = (np.array(column) for column in rows[order].T)
     return Curves(np.searchsorted(link[order], np.arange(len(ids) + 1)), time, entered, left)
-
-
-def last_arrival(curves: Curves) -> float:
-    unfinished = curves.left[:-1] < curves.left[curves.first[1:] - 1][curves.link[:-1]] * (1 - 1e-9)
-    return float(curves.time[1:][unfinished].max())
 
 
 def _link_totals(loaded: Loaded) -> pd.DataFrame:
