@@ -51,6 +51,8 @@ _HOMES = {
     "explain": "workbench.explanation",
     "export": "workbench.exporting",
     "sample_probes": "path_flows.sampling",
+    "mean_variance_cost": "traffic_state.experiments",
+    "sample_observations": "traffic_state.experiments",
     "simulate": "simulation",
     "sweep": "studies.sweeping",
     "verify": "workbench.verification",

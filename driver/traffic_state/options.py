@@ -43,6 +43,7 @@ TRAFFIC_STATE = Listing(
     class_name="TrafficState",
     description="Flows and delays on every link, from many days' counts and travel times.",
     options=TrafficStateOptions,
+    reads=("trips", "observations"),
     main_table="link_flows",
     formulations="mpcc.",
     methods="exact (the default for small cases) or sensitivity.",
