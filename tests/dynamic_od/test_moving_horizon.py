@@ -184,3 +184,9 @@ def test_the_model_can_be_built_and_solved_by_hand(weave):
 def test_forgetting_widens_the_intervals(junction):
     widths = [solve(junction(n=14), forgetting=d)[1].eval("upper - lower").sum() for d in (1, 0.5)]
     assert widths[1] > 1.02 * widths[0]
+
+
+def test_counts_at_an_exit_of_no_pair_get_a_note(weave):
+    trips = table("origin destination trips", ("A", "X", 1), ("B", "X", 1))
+    result = solve(replace(weave(n=5).case(), trips=trips))[0]
+    assert any("exit Y were not used" in note for note in result.notes)

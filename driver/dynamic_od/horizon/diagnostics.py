@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Flags, Floats
+from wardrop.data.arrays import Flags
 from wardrop.data.errors import listing
 from wardrop.data.observations import Site
 from wardrop.dynamic_od.horizon import tables
@@ -16,9 +16,7 @@ from wardrop.dynamic_od.horizon.tables import stacked
 from wardrop.dynamic_od.scoring import detector_fit
 
 _MOST_UNSEEN = 0.4
-_STRETCHES = (4, 16, 64)
-"""Intervals over which a detector's excess is added up, as a fault may be brief or slight."""
-_LEAST_EXCESS, _LEAST_SCORE = 0.1, 6.0
+_LEAST_BIAS, _LEAST_WINDOWS = 0.1, 3
 
 
 def diagnosed_tables(
@@ -64,20 +62,12 @@ def _look_alike(site: Site, is_used: Flags) -> Flags:
 
 def _contradictions(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
     """By place: its counts against what all the other detectors make of them."""
-    excess, spread = (np.nan_to_num(stacked(reports, n)) for n in ("excess", "excess_spread"))
-    expected = np.where(spread > 0, stacked(reports, "counts") - excess, 0.0).clip(0)
-    contradicts = np.zeros(excess.shape[1], dtype=bool)
-    for length in _STRETCHES:
-        over, doubt, size = (_running(part, length) for part in (excess, spread**2, expected))
-        is_off = np.abs(over) > np.maximum(_LEAST_SCORE * np.sqrt(doubt), _LEAST_EXCESS * size)
-        contradicts |= (is_off & (doubt > 0)).any(axis=0)
+    excess, bias = (stacked(reports, name) for name in ("excess", "bias"))
+    implied = np.nansum((stacked(reports, "counts") - excess).clip(0), axis=0)
+    contradicts = (np.abs(bias) > _LEAST_BIAS).sum(axis=0) >= _LEAST_WINDOWS
     return pd.DataFrame(place_names(site), columns=["kind", "detector"]).assign(
-        excess=excess.sum(axis=0) / np.maximum(expected.sum(axis=0), 1.0), contradicts=contradicts
+        excess=np.nansum(excess, axis=0) / np.maximum(implied, 1.0), contradicts=contradicts
     )
-
-
-def _running(values: Floats, length: int) -> Floats:
-    return pd.DataFrame(values).rolling(min(length, len(values))).sum().dropna().to_numpy()
 
 
 def _warnings(pairs: pd.DataFrame, detectors: pd.DataFrame) -> list[str]:

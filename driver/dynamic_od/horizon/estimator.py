@@ -23,6 +23,7 @@ from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.run import Run
 
 _SPARE_INTERVALS, _LONGEST_WINDOW, _LONGEST_JOURNEY = 4, 24, 60
+_WINDOW_AT_A_JUNCTION = 3
 _COMFORTABLE_COUNTS = 400
 """Unless its length was chosen, the window is cut short at this many counts."""
 _MOST_COUNTS, _MOST_WEIGHTS = 3000, 1e8
@@ -41,7 +42,9 @@ class Estimator:
         self.duals: Mapping[Any, float] = {}
         routes, prior = self._routes.alternatives, prior_splits(site)
         journey = float(routes.cost(site.costs.base_time).max()) / site.minutes
-        usual = max(round(journey) + _SPARE_INTERVALS, 2 * _SPARE_INTERVALS * (journey > 0.5))
+        usual = max(round(journey), _SPARE_INTERVALS) + _SPARE_INTERVALS
+        if journey < 0.2:
+            usual = _WINDOW_AT_A_JUNCTION
         self._length = run.options.horizon or min(usual, _LONGEST_WINDOW)
         is_small = self._length * len(routes) <= _MOST_FLOWS_FOR_HIGHS
         run.solver = run.solver or ("highs" if is_small else "ipopt")
@@ -130,7 +133,7 @@ class Estimator:
         if self.run.options.horizon is None:
             # Queues make journeys longer, and vehicles should arrive before their flows are final.
             journey = len(posterior.belief.inflow) - 1 - int(posterior.passing.first_seen[-1])
-            most = min(max(most, journey + _SPARE_INTERVALS - 1), _LONGEST_WINDOW)
+            most = min(max(most, journey + 1), _LONGEST_WINDOW)
             counts = np.isfinite(posterior.belief.memory.cohorts.counts[-n_reports:]).sum()
             most = min(most, _COMFORTABLE_COUNTS * n_reports // max(int(counts), 1))
         return max(n_reports + 1 - max(most, 2), 0)
@@ -183,7 +186,7 @@ def _reports(
             "spread": np.sqrt(flow_variance[n]),
             "unseen": unseen[n],
             "is_reached": passing.is_reached[n],
-            **dict(zip(("fitted", "excess", "excess_spread"), by_place[:, n].copy(), strict=True)),
+            **dict(zip(("fitted", "excess", "bias"), by_place[:, n].copy(), strict=True)),
         }
         for n, flow in enumerate(flows)
     ]

@@ -98,7 +98,8 @@ class Report:
     """By place: whether any route brought vehicles there."""
     excess: Floats
     """By place: the count less what all other detectors, and the prior, make of it."""
-    excess_spread: Floats
+    bias: Floats
+    """By place: the share by which it overcounts around this time, where that is significant."""
     record: dict[str, Any]
     """The residuals and the noise levels of the program that ended with this interval."""
 

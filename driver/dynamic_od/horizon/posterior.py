@@ -144,15 +144,20 @@ class Posterior:
         return splits, flows
 
     def excesses(self) -> tuple[Floats, Floats]:
-        """Each count less what the other detectors make of it, and that one's own spread."""
-        excess, spread = np.zeros((2, len(self.counted)))
-        distrust = self._sources["bias"].diagonal() + self.doubt
+        """Each count less what the other detectors make of it; and, for its detector, the share
+        by which it overcounts in this window, or 0 if chance could explain that."""
+        excess, bias = np.zeros((2, len(self.counted)))
+        distrust = self._sources["bias"] + np.diag(self.doubt)
         for place in np.unique(self.passing.place):
             own = np.flatnonzero(self.passing.place == place)
             covariance = np.linalg.inv(self._lenient[own][:, own])
             excess[own] = covariance @ self._lenient[own] @ self.surprise
-            spread[own] = np.sqrt((covariance.diagonal() - distrust[own]).clip(_LEAST_VARIANCE))
-        return excess, spread
+            implied = np.maximum(self.counted[own] - excess[own], 1.0)
+            weights = np.linalg.solve(covariance - distrust[own][:, own], implied)
+            score, information = weights @ excess[own], weights @ implied
+            if score**2 > _OUTLIER**2 * information > 0:
+                bias[own] = score / information
+        return excess, bias
 
     def noise_evidence(self) -> tuple[Floats, Floats]:
         """By source: this window's sum of squares, and its degrees of freedom."""

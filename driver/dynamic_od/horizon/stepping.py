@@ -15,6 +15,11 @@ from wardrop.run import _by_name
 
 def through_time(estimator: Estimator, observations: Observations) -> list[Report]:
     run, readings = estimator.run, list(readings_of(observations))
+    if len(strays := np.setdiff1d(observations.detectors.exits, observations.pairs.destination)):
+        run.notes.append(
+            f"The counts at exit {listing(observations.network.node_ids[strays])} were not used, "
+            "as no OD pair ends there."
+        )
     folder, final = None, []
     if run.options.checkpoint is not None:
         folder = checkpoint.Folder(Path(run.options.checkpoint), estimator)
