@@ -71,7 +71,7 @@ def read_loaded(traffic: Traffic, tables: Mapping[str, pd.DataFrame]) -> Loaded:
         listed = table.drop_duplicates(names).assign(flow=0.0)
         flows = RouteFlows(
             Routes.from_table(listed, traffic.pairs, traffic.network),
-            table.groupby(names, sort=False).ngroup().to_numpy(dtype=np.int64),
+            table.groupby(names, sort=False).ngroup().to_numpy().astype(np.int64),
             *(table[column].to_numpy(dtype=float) for column in ("start", "end", "trips")),
         )
     return Loaded(traffic, _read_curves(traffic, answer_table(tables, "curves", _CURVES)), flows)

@@ -39,7 +39,7 @@ class RouteShares:
 
     def renew_routes(self, delays: quickest.Delays) -> None:
         """Drop the routes that nobody takes, and add those that are quicker than all the rest."""
-        used = self._flow.any(axis=0)
+        used = np.flatnonzero(self._flow.any(axis=0))
         kept, times = self._routes.select(used), self._edges[1:]
         known = quickest.route_times(delays, kept.start, kept.links, times)
         least = np.minimum.reduceat(known, self._first_route(kept)[:-1]).T
