@@ -1,4 +1,4 @@
-"""A morning peak in which two suburbs share a bridge into town, until its queue pays for a detour."""
+"""A morning peak: two suburbs share a bridge into town, until its queue makes a detour pay."""
 
 import pandas as pd
 

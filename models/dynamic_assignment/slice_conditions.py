@@ -9,7 +9,8 @@ With times t, and waits w', from the slice before, each link e = (i, j) has
 and each other node has   inflow + departures = outflow + arrivals.
 
 With one origin the arrivals are data. With one destination the departures depend on d_i: a piece
-of demand that opens after a minutes and lasts l, at the rate r, sends r v with v = clip(d_i - a, 0, l):
+of demand that opens after a minutes and lasts l, at the rate r, sends r v trips, where
+v = clip(d_i - a, 0, l):
 
     0 <= v   complements   r (v + a - d_i + n) >= 0
     0 <= n   complements   r (l - v) >= 0

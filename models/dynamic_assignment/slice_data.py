@@ -7,7 +7,7 @@ from wardrop.data.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class SliceNetwork:
-    """The links that trips could use. The last node is the anchor, the one origin or destination."""
+    """The links that trips could use. The last node is the anchor."""
 
     node_ids: list[str]
     link_ids: list[str]

@@ -2,9 +2,10 @@
 
     min  sum a x + b F(x)   subject to   x >= 0,  F(x) >= 0,  flow conservation
 
-With a = F and b = x at the present point, this is Frank and Wolfe's step on the gap sum x F(x).
-With a weight of 1 on the side that is thought to be 0, it polishes a rough answer. F is linear, so
-either objective is a price on each unknown.
+With a = F^2 / (x + F)^2 and b = x^2 / (x + F)^2 at the present point, this is the tangent of the
+concave sum x F / (x + F), which is 0 just at the equilibria. With a = F and b = x it is Frank and
+Wolfe's step on the gap sum x F. With a weight of 1 on the side that is thought to be 0, it polishes
+a rough answer. F is linear, so each of these objectives is a price on the unknowns.
 """
 
 from typing import Any
@@ -34,7 +35,7 @@ def reformulate(model: Any) -> Any:
     )
     model.linearised_gap = pyo.Objective(
         expr=sum(model.price[name] * unknown for name, unknown in named.items()),
-        doc="The gap near the present point, in vehicle-minutes, but for a constant",
+        doc="The gap near the present point, but for a constant and a factor",
     )
     scale_as_vehicles(model, model.linearised_gap)
     return model

@@ -16,8 +16,10 @@ from wardrop.solvers.dynamic_assignment import slice_newton
 
 Offers: TypeAlias = Iterator[tuple[str, Floats]]
 """Points, each with the name of what found it."""
+Way: TypeAlias = Callable[[SliceMatrix, Floats], Offers]
 
 _MOST_LPS = 30
+_PROGRESS = 1 - 1e-6
 _STANDSTILL = 1e-10
 _MOST_BINARIES = 1000
 _ALLOWANCES = [10.0**-power for power in range(0, 11, 2)]
@@ -39,7 +41,7 @@ def prepare(model: Any, kind: str, matrix: SliceMatrix, point: Floats) -> None:
     for unknown, number in zip(unknowns(model), (point * matrix.units).tolist(), strict=True):
         unknown.set_value(number, skip_validation=True)
     if kind == "lp":
-        _set_prices(model, matrix, matrix.gap_slope(point))
+        _set_prices(model, matrix, matrix.harmonic_gap(point)[1])
     elif kind == "milp":
         most_variable, most_slack = matrix.bounds()
         assign(model.most_variable, most_variable)
@@ -65,37 +67,57 @@ class Attempts:
         """What a solver last said when it failed."""
 
     def offers(self, matrix: SliceMatrix, starts: Sequence[Floats]) -> Offers:
-        ways: dict[str, Callable[[SliceMatrix, Floats], Offers]] = {
-            "lp": self._frank_wolfe,
-            "gap": self._minimise_gap,
-            "scholtes": self._scholtes,
-            "newton": self._newton,
-            "milp": self._branch,
-        }
-        names = [self._main]
-        if self._run.method == "newton":
-            names = ["newton"]
-        elif self._run.family == "chain":
-            names += [name for name in ("lp", "gap", "newton") if name != self._main]
-            names += ["milp"] * (matrix.n_conditions <= _MOST_BINARIES)
-        for name in names:
-            for start in starts[: 1 if name == "milp" else None]:
+        for way in self._ways(matrix):
+            # Branching takes no notice of the start.
+            for start in starts[: 1 if way == self._branch else None]:
                 try:
-                    yield from ways[name](matrix, start)
+                    yield from way(matrix, start)
                 except SolveError as error:
                     self._run.check_time()
                     self.complaint = str(error)
 
+    def _ways(self, matrix: SliceMatrix) -> list[Way]:
+        if self._run.method == "newton":
+            return [self._newton]
+        chain: list[Way] = [self._descend_and_leap, self._minimise_gap]
+        chain = [*(chain if self._main == "lp" else reversed(chain)), self._frank_wolfe]
+        ways: dict[str, list[Way]] = {
+            "chain": [*chain, self._branch] if matrix.n_conditions <= _MOST_BINARIES else chain,
+            "lp": [self._descend, self._frank_wolfe],
+            "gap": [self._minimise_gap],
+            "scholtes": [self._scholtes],
+            "milp": [self._branch],
+        }
+        return ways[self._run.family]
+
+    def _descend_and_leap(self, matrix: SliceMatrix, start: Floats) -> Offers:
+        """From a local minimum, Newton's method tells one more LP which sides are 0."""
+        for name, point in self._descend(matrix, start):
+            yield name, point
+        for _, guide in self._newton(matrix, point):
+            yield "lp, guided by newton", self._polish(matrix, guide)
+
+    def _descend(self, matrix: SliceMatrix, point: Floats) -> Offers:
+        """On a concave function each full step descends, from vertex to vertex."""
+        least, (_, slope) = np.inf, matrix.harmonic_gap(point)
+        for _ in range(_MOST_LPS):
+            point = self._cheapest(matrix, slope)
+            yield "lp", point
+            gap, slope = matrix.harmonic_gap(point)
+            if gap >= least * _PROGRESS:
+                break
+            least = gap
+
     def _frank_wolfe(self, matrix: SliceMatrix, point: Floats) -> Offers:
         for number in range(_MOST_LPS):
             vertex = self._cheapest(matrix, matrix.gap_slope(point))
-            yield "lp", vertex
+            yield "frank-wolfe", vertex
             # The start need not be feasible, so the first step goes all the way.
             before, point = point, matrix.best_between(point, vertex) if number else vertex
             if number and largest(point - before) <= _STANDSTILL:
                 break
             if largest(point - vertex) > _STANDSTILL:
-                yield "lp", self._polish(matrix, point)
+                yield "frank-wolfe, polished", self._polish(matrix, point)
 
     def _minimise_gap(self, matrix: SliceMatrix, start: Floats) -> Offers:
         prepare(self._model("gap", matrix), "gap", matrix, start)
@@ -120,12 +142,8 @@ class Attempts:
         yield from self._with_polish("milp", matrix, self._solve("milp", matrix))
 
     def _newton(self, matrix: SliceMatrix, start: Floats) -> Offers:
-        """In the chain it only tells a linear program which sides are 0."""
-        point = slice_newton.solve(matrix.matrix, matrix.offset, start, self._run.check_time)
-        if self._run.method == "newton":
-            yield "newton", point
-        else:
-            yield "newton, polished", self._polish(matrix, point)
+        check = self._run.check_time
+        yield "newton", slice_newton.solve(matrix.matrix, matrix.offset, start, check)
 
     def _with_polish(self, name: str, matrix: SliceMatrix, point: Floats) -> Offers:
         yield name, point

@@ -6,6 +6,8 @@ from scipy import sparse
 from wardrop.data.arrays import Floats, Ints, largest
 from wardrop.models.dynamic_assignment.slice_data import Slice
 
+_NEARLY_ZERO = 1e-9
+
 
 class SliceMatrix:
     """A point holds the model's unknowns in their order, with flows in units of the typical rate.
@@ -77,6 +79,12 @@ class SliceMatrix:
     def gap_slope(self, point: Floats) -> Floats:
         variables, slacks = self.sides(point)
         return self.prices(slacks.clip(min=0), variables.clip(min=0))
+
+    def harmonic_gap(self, point: Floats) -> tuple[float, Floats]:
+        """The sum of x F / (x + F), which is concave and 0 where the gap is; and its slope."""
+        x, slack = (side.clip(min=0) + _NEARLY_ZERO for side in self.sides(point))
+        share = x / (x + slack)
+        return float(share @ slack), self.prices((1 - share) ** 2, share**2)
 
     def best_between(self, start: Floats, end: Floats) -> Floats:
         """The point of least gap on the line. The gap is a quadratic."""

@@ -1,5 +1,7 @@
 """How far slices are from equilibrium, by the case's own demand and with no model."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from wardrop.certificate import Check
@@ -37,7 +39,7 @@ def slice_checks(anchored: Anchored, states: list[State], loaded: Loaded) -> lis
         *(f"the balance of node {node}" for node in network.node_ids[:-1]),
         *(f"the time of node {node}" for node in network.node_ids),
     ]
-    by_slice = [errors(anchored, *pair) for pair in zip(states, states[1:], strict=False)]
+    by_slice = [errors(anchored, *pair) for pair in pairwise(states)]
     pairs, first = anchored.traffic.pairs, states[0]
     outside = pairs.trips - anchored.departed(states[-1].time) + anchored.departed(first.time)
     checks = [
