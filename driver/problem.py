@@ -56,6 +56,7 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
     _families: ClassVar[dict[str, str]]
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         cls._families = {}
 
     def __init__(self, case: Case, **options: Any) -> None:

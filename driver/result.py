@@ -15,6 +15,7 @@ from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
 from wardrop.output.formats import formatted
+from wardrop.output.network_map import map_charts
 from wardrop.run import Duals
 from wardrop.solvers.backends.base import SolverInfo
 from wardrop.tables import Tables
@@ -121,7 +122,7 @@ class Result:
 
     def plot(self) -> Any:
         """The report's charts, as one Matplotlib figure."""
-        return draw_all(self._findings.charts)
+        return draw_all(self._charts())
 
     def save(
         self, folder: str | os.PathLike[str], *, report: bool = True, formats: Sequence[str] = ()
@@ -137,7 +138,12 @@ class Result:
         if report:
             from wardrop.output.report import render
 
-            about, charts = self._record.problem.description, self._findings.charts
+            about, charts = self._record.problem.description, self._charts()
             checks = self.certificate.checks
             pages["report.html"] = render(about, self.summary, checks, charts, self.tables)
         return write_output(Path(folder), self.summary, self.tables, pages)
+
+    def _charts(self) -> list[Chart]:
+        """None for a user's tables, whose columns may be spelled in any way."""
+        own = self._findings.charts
+        return [*map_charts(self._record.case, self.tables), *own] if own else []

@@ -4,7 +4,6 @@ from typing import Generic, Protocol, TypeVar
 
 import pandas as pd
 
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.queues import Traffic
 from wardrop.dynamic_assignment.given import read_given
@@ -26,8 +25,6 @@ AnswerT = TypeVar("AnswerT", bound=HasLoading)
 class DynamicProblem(Problem[OptionsT, Traffic, AnswerT, Result], Generic[OptionsT, AnswerT]):
     """A problem whose answer holds a loading, and whose objective is the total travel time."""
 
-    # Problem does not pass __init_subclass__ on to Generic, which would set this.
-    __parameters__ = (OptionsT, AnswerT)  # type: ignore[misc]
     _formulations_agree = True
     _default_solver = "highs"
     _result_type = Result
@@ -48,5 +45,5 @@ class DynamicProblem(Problem[OptionsT, Traffic, AnswerT, Result], Generic[Option
     def _objective(self, given: Traffic, answer: AnswerT, run: Run[OptionsT]) -> float:
         return answer.loaded.total_travel_time
 
-    def _unique(self, given: Traffic, answer: AnswerT) -> Floats:
+    def _unique(self, given: Traffic, answer: AnswerT) -> pd.Series:
         return mean_quickest_times(answer.loaded)

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate, Check, Claim
-from wardrop.data.arrays import Floats
 from wardrop.data.queues import Traffic
 from wardrop.dynamic_assignment.base import DynamicProblem
 from wardrop.dynamic_assignment.checks import caveat, physical_checks, reload_check
@@ -114,8 +113,8 @@ class DynamicSystemOptimum(DynamicProblem[DsoOptions, Bracket]):
         )
         return Certificate(Claim.BOUND, statement, tuple(checks))
 
-    def _unique(self, given: Traffic, answer: Bracket) -> Floats:
-        return answer.loaded.curves.minutes.sum(keepdims=True)
+    def _unique(self, given: Traffic, answer: Bracket) -> pd.Series:
+        return pd.Series({"total travel time": answer.loaded.total_travel_time})
 
     def _present(self, given: Traffic, answer: Bracket, run: Run[DsoOptions]) -> Findings:
         solution = answer.solution

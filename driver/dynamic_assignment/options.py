@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from wardrop.dynamic_assignment.due_options import DUE
 from wardrop.dynamic_assignment.elastic_options import ELASTIC_DUE
-from wardrop.dynamic_assignment.shared_options import gap_option, step_option
+from wardrop.dynamic_assignment.shared_options import READS, gap_option, step_option
 from wardrop.options import Listing, Options
 
 
@@ -25,6 +25,7 @@ DUO = Listing(
     class_name="DynamicUserOptimum",
     description="Dynamic user optimum: routes chosen by present travel times.",
     options=DuoOptions,
+    reads=READS,
     main_table="curves",
     formulations="present-routes, a linear program at each step.",
     methods="exact (the default on a small network) or shortest-paths.",
@@ -34,6 +35,7 @@ DSO = Listing(
     class_name="DynamicSystemOptimum",
     description="Dynamic system optimum with point queues.",
     options=DsoOptions,
+    reads=READS,
     main_table="curves",
     formulations="time-expanded, a linear program.",
     methods="exact.",

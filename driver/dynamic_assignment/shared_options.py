@@ -4,6 +4,8 @@ from typing import Any
 
 from wardrop.options import POSITIVE, number, option
 
+READS = ("demand", "trips", "departure_profile")
+
 
 def step_option(default: float, flag_help: str) -> Any:
     return option(default, POSITIVE, flag_help)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.queues import Traffic
@@ -77,9 +76,11 @@ def read_loaded(traffic: Traffic, tables: Mapping[str, pd.DataFrame]) -> Loaded:
     return Loaded(traffic, _read_curves(traffic, answer_table(tables, "curves", _CURVES)), flows)
 
 
-def mean_quickest_times(loaded: Loaded) -> Floats:
+def mean_quickest_times(loaded: Loaded) -> pd.Series:
     """By pair. Equilibria agree on these, although not on link flows."""
-    return loaded.quickest.minutes.sum(axis=0) / loaded.traffic.pairs.trips
+    pairs = loaded.traffic.pairs
+    names = [f"minutes from {o} to {d}" for o, d in pairs.ids(loaded.traffic.network)]
+    return pd.Series(loaded.quickest.minutes.sum(axis=0) / pairs.trips, names)
 
 
 def _read_curves(traffic: Traffic, table: pd.DataFrame) -> Curves:

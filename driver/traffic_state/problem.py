@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case, where
 from wardrop.data.daily import State, Survey
 from wardrop.data.errors import listing
@@ -74,8 +73,11 @@ class TrafficState(Problem[TrafficStateOptions, Survey, Estimate, Result]):
     def _objective(self, given: Survey, answer: Estimate, run: Run[TrafficStateOptions]) -> float:
         return Fit(given, answer.state).objective
 
-    def _unique(self, given: Survey, answer: Estimate) -> Floats:
-        return answer.state.link_flow[:, given.plain_costs.rising].ravel()
+    def _unique(self, given: Survey, answer: Estimate) -> pd.Series:
+        rising = given.plain_costs.rising
+        periods = [f" in period {p}" for p in given.periods] if len(given.periods) > 1 else [""]
+        names = [f"link {a}{period}" for period in periods for a in given.network.link_ids[rising]]
+        return pd.Series(answer.state.link_flow[:, rising].ravel(), names)
 
     def _present(self, given: Survey, answer: Estimate, run: Run[TrafficStateOptions]) -> Findings:
         curvature = Curvature(given, answer.state)

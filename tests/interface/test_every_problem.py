@@ -1,0 +1,132 @@
+"""What holds for all problems alike, each on a small case whose ids try to be markup."""
+
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import image
+
+import wardrop as wd
+from wardrop.catalogue import PROBLEMS, problem_class
+from wardrop.data.case import tables_of
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = "<script>document.title='run'</script>$\\frac{橋"
+every_problem = pytest.mark.parametrize("name", PROBLEMS)
+
+
+@cache
+def solved(name):
+    kind = problem_class(name)
+    case = kind._sample()
+    nodes = ("node_id", "from_node", "to_node", "origin", "destination")
+    tables = {
+        table: frame.assign(
+            **{column: MARKUP + frame[column] for column in nodes if column in frame}
+        )
+        for table, frame in tables_of(case).items()
+    }
+    problem = kind(replace(case, name=MARKUP, **tables))
+    return problem, problem.solve(method="exact")
+
+
+def plausible_but_wrong(name, table):
+    """Another principle's answer, or the same totals shared out a little differently."""
+    case = solved(name)[0].case
+    rivals = {
+        "ue": lambda: wd.SystemOptimum(case).solve(),
+        "so": lambda: wd.UserEquilibrium(case).solve(),
+        "due": lambda: wd.DynamicSystemOptimum(case).solve(),
+        "duo": lambda: wd.DynamicSystemOptimum(case).solve(),
+        "dso": lambda: wd.DynamicUserOptimum(case).solve(),
+        "elastic-due": lambda: wd.ElasticDynamicEquilibrium(
+            replace(case, schedule={**case.schedule, "theta": 2 * case.schedule["theta"]})
+        ).solve(),
+        "traffic-state": lambda: wd.UserEquilibrium(case).solve(),
+    }
+    if name in rivals:
+        return rivals[name]().tables[PROBLEMS[name].main_table]
+    even = table.groupby([c for c in ("interval", "origin") if c in table])["flow"].transform(
+        "mean"
+    )
+    keys = [c for c in ("interval", "origin", "destination", "route") if c in table]
+    return table[keys].assign(flow=0.9 * table["flow"] + 0.1 * even)
+
+
+@every_problem
+def test_verify_accepts_the_saved_exact_answer_and_rejects_a_wrong_one(name, tmp_path):
+    problem, exact = solved(name)
+    main = PROBLEMS[name].main_table
+    exact.save(tmp_path, report=False)
+    wd.assert_certified(problem, tmp_path / f"{main}.csv")
+    judged = wd.verify(problem, plausible_but_wrong(name, exact.tables[main]))
+    assert not judged.passed
+    assert judged.table["verdict"].iloc[-1] == "not certified"
+    assert judged.table["distance"].iloc[-1] > 1e-4
+    assert isinstance(judged.differences["place"][0], str)
+
+
+@every_problem
+def test_the_report_stands_alone_and_keeps_ids_as_text(name, tmp_path):
+    _, exact = solved(name)
+    page = (exact.save(tmp_path) / "report.html").read_text(encoding="utf-8")
+    assert page.index("Certified") < page.index("<h2>Network</h2>") < page.index("<h2>Certificate")
+    assert all(target.startswith("data:") for target in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert "<script" not in page + exact._repr_html_()
+    assert "&lt;script" in page
+    if BROWSER is None:
+        pytest.skip("the rest needs Chromium")
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    shot = [
+        f"--screenshot={tmp_path}/page.png",
+        "--window-size=1000,2400",
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    command = [BROWSER, *flags, *shot, (tmp_path / "report.html").as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert "<title>run</title>" not in shown
+    assert 'class="verdict"' in shown
+    pixels = image.imread(tmp_path / "page.png")[..., :3]
+    # Only a chart that was really drawn brings strong colour.
+    assert (np.ptp(pixels, axis=2) > 0.4).sum() > 2000
+
+
+def test_the_command_compares_and_judges(wardrop):
+    compared = wardrop("verify ue braess --out out")
+    table = pd.read_csv("out/verification.csv")
+    assert compared.status == 0
+    assert len(table) == 7
+    assert table["distance"].max() < 1e-6
+
+    links = wd.example("braess").links
+    for flows, status in (([4, 2, 2, 4, 2], 0), ([3, 3, 3, 3, 0], 1), ([2, 1, 1, 2, 1], 1)):
+        links[["link_id"]].assign(flow=flows).to_csv("mine.csv", sep=";", index=False)
+        ran = wardrop("verify ue braess --candidate mine.csv --out judged --no-report")
+        assert ran.status == status
+        assert ("link middle" in ran.out) == bool(status)
+    assert wardrop("verify ue braess --candidate absent.csv").status == 2
+
+
+def test_a_plugin_appears_in_solve_verify_and_explain(wardrop, own_registry, pytestconfig):
+    shutil.copy(pytestconfig.rootpath / "examples/plugin.py", "plugin.py")
+    assert (
+        wardrop("solve ue braess --out out --plugin plugin.py --formulation textbook").status == 0
+    )
+    assert wardrop("solve ue braess --out bad --plugin plugin.py --method free-flow").status == 1
+    assert "Dual: its cost" in wardrop("explain ue --plugin plugin.py --formulation textbook").out
+    table = wardrop("verify ue braess --plugin plugin.py").out
+    assert re.search(r"textbook .* certified global optimum", table)
+    assert re.search(r"free-flow .* not certified", table)
+
+
+def test_the_assertion_names_the_violation():
+    problem = wd.UserEquilibrium(wd.example("braess"))
+    with pytest.raises(AssertionError, match=r"flow_conservation is 0\.5 at node"):
+        wd.assert_certified(problem, problem.solve().link_flows.eval("flow = flow / 2"))
