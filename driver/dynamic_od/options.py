@@ -12,7 +12,7 @@ class DynamicOdOptions(Options):
     horizon: int | None = option(
         None,
         number("a whole number of 2 or more", lambda x: isinstance(x, Integral) and int(x) >= 2),
-        "moving-horizon: the intervals in the window. By default a journey and four more.",
+        "moving-horizon: the intervals in the window. By default it follows the journeys.",
     )
     checkpoint: str | None = option(
         None,

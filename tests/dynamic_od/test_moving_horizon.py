@@ -58,7 +58,7 @@ def test_turns_that_change_are_followed_and_raise_the_drift(junction):
     late = both.query("interval >= 35")
     equal = late.assign(error=late.groupby(KEY[:2])["truth"].transform("mean") - late["truth"])
     assert relative_error(late) < relative_error(equal) / 2
-    assert moving.history["drift"].iloc[-10] > 3 * steady.history["drift"].iloc[-10]
+    assert moving.history["drift"].iloc[-10] > 2 * steady.history["drift"].iloc[-10]
     assert not moving.detector_fit["contradicts"].any()
     assert not steady.detector_fit["contradicts"].any()
     early = both.query("interval < 3")

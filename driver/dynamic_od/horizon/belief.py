@@ -11,6 +11,7 @@ from scipy import sparse
 
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.observations import Site
+from wardrop.data.routes import Routes
 from wardrop.dynamic_od.horizon.memory import Memory
 from wardrop.dynamic_od.horizon.noise import Noise
 
@@ -41,6 +42,11 @@ class Groups:
         return values - self.total(values * shares)[..., self.group]
 
 
+def is_junction(site: Site, routes: Routes) -> bool:
+    """Whether most vehicles leave in the interval in which they enter."""
+    return bool(routes.cost(site.costs.base_time).max() < 0.2 * site.minutes)
+
+
 def prior_splits(site: Site) -> Floats:
     """A pair with no trips in the prior must still be able to have some."""
     return 0.98 * site.prior + 0.02 / _choices(site)
@@ -67,7 +73,8 @@ class Belief:
     def __init__(self, site: Site, memory: Memory, first: int) -> None:
         self.site, self.memory, self.first = site, memory, first
         cohorts, pair = memory.cohorts, memory.routes.pair
-        self.noise = noise = Noise.learnt(memory.scatter, memory.freedom)
+        at_junction = is_junction(site, memory.routes)
+        self.noise = noise = Noise.learnt(memory.scatter, memory.freedom, at_junction=at_junction)
         self.origins = Groups(site.pairs.origin_number, len(site.pairs.origins))
         self.pairs = Groups(pair, len(site.pairs))
 

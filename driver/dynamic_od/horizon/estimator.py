@@ -13,7 +13,13 @@ from wardrop.data.errors import InputError
 from wardrop.data.observations import Site
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od.horizon import program
-from wardrop.dynamic_od.horizon.belief import Belief, prior_splits, prior_spread, split_covariance
+from wardrop.dynamic_od.horizon.belief import (
+    Belief,
+    is_junction,
+    prior_splits,
+    prior_spread,
+    split_covariance,
+)
 from wardrop.dynamic_od.horizon.memory import Cohorts, Memory, Reading, Report, exits_of
 from wardrop.dynamic_od.horizon.noise import FADING, SOURCES
 from wardrop.dynamic_od.horizon.passing import Passing
@@ -43,7 +49,7 @@ class Estimator:
         routes, prior = self._routes.alternatives, prior_splits(site)
         journey = float(routes.cost(site.costs.base_time).max()) / site.minutes
         usual = max(round(journey), _SPARE_INTERVALS) + _SPARE_INTERVALS
-        if journey < 0.2:
+        if is_junction(site, routes):
             usual = _WINDOW_AT_A_JUNCTION
         self._length = run.options.horizon or min(usual, _LONGEST_WINDOW)
         is_small = self._length * len(routes) <= _MOST_FLOWS_FOR_HIGHS

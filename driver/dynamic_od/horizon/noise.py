@@ -13,7 +13,7 @@ from wardrop.data.arrays import Floats
 
 _SOURCES = {
     # name: starting level, its degrees of freedom, least level, greatest level
-    "drift": (0.0015, 0.1, 1e-5, 0.1),
+    "drift": (0.0015, 0.1, 5e-4, 0.1),
     "chance": (1.0, 3.0, 0.01, 10.0),
     "surge": (5e-4, 0.5, 1e-6, 0.3),
     "route_scatter": (1.0, 1.0, 0.01, 50.0),
@@ -27,6 +27,9 @@ _SOURCES = {
 SOURCES = tuple(_SOURCES)
 _BIAS = (1e-4, 0.3, 1e-5, 1.0)
 """Of each detector's lasting relative error."""
+_LEAST_DRIFT_AT_A_JUNCTION = 0.003
+"""Per minute. Its counts miss most of the drift, and a long memory would mistake turns that move
+with the daily tide for evidence about steady ones."""
 FADING = 0.98
 MISTIMED = 1.0
 """The level of `travel_time` that only wrong travel times explain."""
@@ -38,9 +41,11 @@ class Noise:
     """Those of `SOURCES`, and then each place's bias."""
 
     @classmethod
-    def learnt(cls, scatter: Floats, freedom: Floats) -> Self:
+    def learnt(cls, scatter: Floats, freedom: Floats, *, at_junction: bool) -> Self:
         rows = [*_SOURCES.values(), *[_BIAS] * (len(scatter) - len(SOURCES))]
         start, weight, least, most = np.array(rows).T
+        if at_junction:
+            least[SOURCES.index("drift")] = _LEAST_DRIFT_AT_A_JUNCTION
         return cls(np.clip((scatter + weight * start) / (freedom + weight), least, most))
 
     def __getitem__(self, source: str) -> float:
