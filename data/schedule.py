@@ -15,9 +15,6 @@ from wardrop.data.queues import PointQueues
 SLOWEST_CLOCK = 0.05
 """A link's capacity in a slice is counted for at least this share of a step, so that the
 conditions have a solution even where no first-in, first-out one exists."""
-TRICKLE = 0.05
-"""Times a method's smoothing: a flow from every node, which pins the times of empty ones, and a
-time on links, which keeps flow off cycles that take none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +110,11 @@ class Commute:
         """The vehicles in a slice that count as 1 in a residual."""
         spread = self.pairs.trips.sum() / len(self.schedule.times)
         return float(min(np.median(self.capacity) * self.schedule.step, spread))
+
+    def trickle(self, smoothing: float) -> float:
+        """In typical flows, what every node sends so that the times of empty ones are pinned; and
+        in steps, what a link takes so that no cycle is free. All together must not cause queues."""
+        return smoothing / max(len(self.nodes), 20)
 
     def trips_by_group(self, travel_time: Floats) -> Floats:
         """The logit's answer to travel times by slice and origin."""

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from wardrop.certificate import Certificate
@@ -25,6 +24,7 @@ from wardrop.result import Findings, Result
 from wardrop.run import Run
 
 _MOST_EXACT_BY_DEFAULT, _MOST_FOR_EXACT, _MOST_FOR_NEWTON = 20_000, 200_000, 1_000_000
+_MOST_GROUPS = 8_000
 
 
 def _refuse_above(most: int, commute: Commute, remedy: str = "") -> None:
@@ -46,7 +46,7 @@ def _newton(commute: Commute, run: Run[ElasticOptions]) -> Commuting:
 
 
 class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Result]):
-    """Commuters to one destination take their quickest routes, and choose by logit when to arrive."""
+    """Trips to one destination take the quickest routes, and choose by logit when to arrive."""
 
     _listing = ELASTIC_DUE
     _formulations: ClassVar = {"mpcc": elastic_mpcc.build}
@@ -72,6 +72,11 @@ class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Resu
     def _prepare(self, run: Run[ElasticOptions]) -> Commute:
         commute = read_commute(self.case, run.options, run.notes)
         _refuse_above(_MOST_FOR_NEWTON, commute)
+        if len(commute.pairs) * len(commute.schedule.share) > _MOST_GROUPS:
+            raise InputError(
+                f"{len(commute.pairs):,} origins with {len(commute.schedule.share):,} work start "
+                f"times make more than {_MOST_GROUPS:,} groups. Merge some of the times."
+            )
         return commute
 
     def _build(self, given: Commute, run: Run[ElasticOptions]) -> Any:

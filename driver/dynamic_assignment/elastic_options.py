@@ -11,7 +11,7 @@ from wardrop.options import Allowed, Listing, Options, option
 class ElasticOptions(Options):
     step: float = step_option(1.0, "The minutes between arrival times.")
     gap: float = gap_option(1e-2, "The gaps to certify when the departures are loaded.")
-    schedule_cost: Callable[[float], float] | None = option(
+    schedule_cost: Callable[[float], float] | None = option(  # noqa: RUF009
         None, Allowed("a function from minutes late, negative if early, to a cost", callable), None
     )
 

@@ -16,13 +16,15 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import Floats, largest
-from wardrop.data.schedule import TRICKLE, Commute, Slices
+from wardrop.data.schedule import Commute, Slices
 
 _SHRINK = 0.3
 _DAMPING = 1e-9
 _SHORTEST_STEP = 1e-7
 _MOST_STEPS = 60
 """At one smoothing."""
+_BLOCK = 400
+"""Slices are factorised together up to so many unknowns, to spare a small network the overhead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,8 @@ class _System:
         return Slices(*(part.reshape(self._count, -1) * unit for part, unit in parts))
 
     def errors(self, point: _Point, smoothing: float) -> _Errors:
-        commute, step, trickle = self._commute, self._commute.schedule.step, TRICKLE * smoothing
+        commute = self._commute
+        step, trickle = commute.schedule.step, commute.trickle(smoothing)
         minutes = point.time_to_go.reshape(self._count, -1) * step
         trips = commute.trips_by_group(minutes[:, commute.origins]) / commute.typical_flow
         balance = self._net_outflow @ point.flow - trickle
@@ -133,7 +136,7 @@ class _System:
         """Along Newton's direction by Armijo's rule. None if that leads nowhere."""
         try:
             direction = self._direction(errors)
-        except RuntimeError:  # The matrix is singular.
+        except (RuntimeError, np.linalg.LinAlgError):  # The matrix is singular.
             return None
         merit, length = np.linalg.norm(errors.all), 1.0
         while length > _SHORTEST_STEP:
@@ -167,7 +170,7 @@ class _System:
         return _Point(flow_at_rest + flow_by_time @ time, wait, time)
 
     def _times(self, outflow_by_time: sparse.csr_array, wanted: Floats, trips: Floats) -> Floats:
-        """Each group's log-sum is an unknown of its own, which keeps the matrix sparse."""
+        """Given each group's log-sum, a slice depends only on the one before it."""
         schedule, (count, n_origins, n_groups) = self._commute.schedule, trips.shape
         places = (
             np.repeat(self._origins, n_groups),
@@ -177,12 +180,31 @@ class _System:
             (schedule.theta * schedule.step * trips.ravel(), places),
             shape=(len(wanted), n_origins * n_groups),
         )
-        matrix = sparse.block_array(
-            [
-                [outflow_by_time + sparse.diags_array(slopes.sum(axis=1)), -slopes],
-                [-slopes.T, sparse.diags_array(slopes.sum(axis=0))],
-            ],
-            format="csc",
-        )
-        factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-        return factors.solve(np.r_[wanted, np.zeros(slopes.shape[1])])[: len(wanted)]
+        matrix = (outflow_by_time + sparse.diags_array(slopes.sum(axis=1))).tocsr()
+        n_nodes = len(self._commute.nodes)
+        forward = _Forward(matrix, n_nodes * max(_BLOCK // n_nodes, 1))
+        sides = sparse.hstack([slopes, sparse.csr_array(wanted[:, np.newaxis])], format="csr")
+        response = np.zeros((slopes.shape[1], sides.shape[1]))
+        for rows, times in forward.solve(sides):
+            response += slopes[rows].T @ times
+        log_sums = np.linalg.solve(np.diag(slopes.sum(axis=0)) - response[:, :-1], response[:, -1])
+        side = sparse.csr_array((wanted + slopes @ log_sums)[:, np.newaxis])
+        return np.concatenate([times[:, 0] for _, times in forward.solve(side)])
+
+
+class _Forward:
+    """A matrix whose blocks of rows reach back one block at most, factorised block by block."""
+
+    def __init__(self, matrix: sparse.csr_array, size: int) -> None:
+        self._blocks = []
+        for first in range(0, matrix.shape[0], size):
+            rows = slice(first, first + size)
+            band = matrix[rows].tocsc()
+            self._blocks.append((rows, band[:, max(first - size, 0) : first], splu(band[:, rows])))
+
+    def solve(self, sides: sparse.csr_array) -> Iterator[tuple[slice, Floats]]:
+        """The rows of each block, and the solution there."""
+        solution = np.zeros((0, sides.shape[1]))
+        for rows, behind, factors in self._blocks:
+            solution = factors.solve(sides[rows].toarray() - behind @ solution)
+            yield rows, solution

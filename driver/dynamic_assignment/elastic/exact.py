@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError, SolveError
-from wardrop.data.schedule import SLOWEST_CLOCK, TRICKLE, Commute, Slices
+from wardrop.data.schedule import SLOWEST_CLOCK, Commute, Slices
 from wardrop.dynamic_assignment.elastic import newton
 from wardrop.dynamic_assignment.elastic_options import ElasticOptions
 from wardrop.run import Run
@@ -57,7 +57,7 @@ def solve(commute: Commute, run: Run[ElasticOptions]) -> Slices:
     run.notes.append(f"{trouble} Newton's method supplied the point that the solver started from.")
     barrier = _BARRIERS[-1]
     _start_from(model, commute, newton.smoothed(commute, run, math.sqrt(barrier)), barrier)
-    rough = _solve_at(model, run, barrier, barrier)
+    rough = _solve_at(model, commute, run, barrier, barrier)
     if (found := _polished(commute, run, rough)) is None:
         run.stopped = "The solver did not close the complementarity gap. Try the method newton."
     return found or rough
@@ -120,13 +120,15 @@ def _homotopy(model: Any, commute: Commute, run: Run[ElasticOptions]) -> Slices:
     for number, (theta, barrier) in enumerate(path):
         run.progress(f"Ipopt at theta {theta:.3g}, barrier {barrier:.0e}", number / len(path))
         _start_from(model, commute.with_theta(theta), slices, last or 0.0)
-        slices, last = _solve_at(model, run, barrier, last), barrier
+        slices, last = _solve_at(model, commute, run, barrier, last), barrier
     return slices
 
 
-def _solve_at(model: Any, run: Run[ElasticOptions], barrier: float, last: float | None) -> Slices:
+def _solve_at(
+    model: Any, commute: Commute, run: Run[ElasticOptions], barrier: float, last: float | None
+) -> Slices:
     """`last` is the barrier at which the start was found, if it is a warm one."""
-    model.trickle = TRICKLE * math.sqrt(barrier)
+    model.trickle = commute.trickle(math.sqrt(barrier))
     tolerance = math.sqrt(barrier) / 10
     settings = {"mu_target": barrier, "tol": tolerance, "constr_viol_tol": tolerance}
     settings["compl_inf_tol"] = barrier

@@ -13,7 +13,7 @@ _GROWTH = 2.5
 _FIRST_SPREAD = 6.0
 """The first theta, times the range of the schedule cost, is at most this."""
 _MOST_SETBACKS = 6
-_COLD, _WARM, _NEAR = 1.0, 0.03, 1e-4
+_COLD, _WARM, _NEAR = 0.1, 0.03, 1e-4
 _ROUGH, _FINE, _ENOUGH = 1e-2, 1e-10, 1e-8
 """Errors: the goal on the way, the goal at the end, and what will do there."""
 

@@ -1,0 +1,112 @@
+"""The schedule, the limits, and the settings of a solve."""
+
+import datetime
+import math
+from dataclasses import replace
+
+import pyomo.environ as pyo
+import pytest
+from elastic_due.commuter_cases import TRIPS, bottleneck, tandem
+from pyomo.mpec import Complementarity
+
+import wardrop as wd
+from support import table
+from wardrop.dynamic_assignment.elastic import exact
+
+Elastic = wd.ElasticDynamicEquilibrium
+
+
+def small(**changes):
+    case = Elastic._sample()
+    return replace(case, schedule={**case.schedule, **changes})
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"theta": 0}, "theta is 0. Make it a number above 0"),
+        ({"theta": math.inf}, "theta is inf"),
+        ({"late": True}, "late is True"),
+        ({"early": 1.0}, "early is 1.0.* below 1"),
+        ({"work_start": datetime.time(8, 30)}, "510 for 08:30"),
+        ({"work_start": []}, "work_start is"),
+        ({"work_start": [0, 5], "work_start_share": [1]}, "one share for each of the 2"),
+        ({"work_start": [0, 5], "work_start_share": [2, -1]}, "shares of 0 or more"),
+        ({"last_arrival": -100}, "Move them apart"),
+        ({"last_arrival": 1e8}, "too many"),
+    ],
+)
+def test_a_bad_schedule_is_refused(changes, message):
+    with pytest.raises(wd.InputError, match=rf"case.toml, \[schedule\]: .*{message}"):
+        Elastic(bottleneck(**changes)).solve()
+
+
+def test_a_misspelt_key_is_named_with_its_file(tmp_path):
+    wd.write_case(small(), tmp_path)
+    path = tmp_path / "case.toml"
+    path.write_text(path.read_text().replace("theta", "thetta"))
+    with pytest.raises(wd.InputError, match=r"theta is missing.*'thetta'") as refusal:
+        Elastic(wd.read_case(tmp_path)).solve()
+    assert str(path) in str(refusal.value)
+
+
+def test_a_distribution_survives_a_file_and_oddities_get_notes(tmp_path):
+    case = bottleneck(work_start=[0, 10, 0], work_start_share=[1, 2, 1], last_arrival=40.5, rain=1)
+    wd.write_case(case, tmp_path)
+    result = Elastic(wd.read_case(tmp_path)).solve(method="newton")
+    assert result.commuters["trips"].tolist() == pytest.approx([300, 300])
+    for words in ("'rain' is not used", "adds up to 4", "last arrival time is 40"):
+        assert any(words in note for note in result.notes)
+
+
+def test_what_the_problem_needs_is_asked_for():
+    for case, message in (
+        (replace(small(), schedule=None), "needs a schedule"),
+        (replace(small(), trips=None), "Add trips.csv"),
+        (replace(tandem(1), trips=table(TRIPS, (1, 3, 9), (1, 2, 5))), "one destination"),
+    ):
+        with pytest.raises(wd.InputError, match=message):
+            Elastic(case).solve()
+    with pytest.raises(wd.InputError, match=r"schedule_cost\(-8\) is nan"):
+        Elastic(small()).solve(schedule_cost=lambda late: math.nan)
+
+
+def test_a_huge_model_is_refused_with_the_method_that_copes():
+    with pytest.raises(wd.InputError, match="use the method newton"):
+        Elastic(tandem(1)).solve(method="exact", step=0.002)
+
+
+@pytest.mark.parametrize("method", ["exact", "newton"])
+def test_the_time_limit_holds(method):
+    with pytest.raises(wd.SolveError, match="time limit"):
+        Elastic(small()).solve(method=method, time_limit=1e-9)
+
+
+def test_every_part_of_the_model_is_explained():
+    model = Elastic(small()).build()
+    kinds = (pyo.Set, pyo.Param, pyo.Var, pyo.Expression, pyo.Constraint, Complementarity)
+    assert all(part.doc for part in model.component_objects(kinds))
+    assert "complements" in wd.explain(model)
+
+
+def test_customize_is_never_polished_away():
+    def cap(minutes):
+        return lambda model: model.wait[0, "bridge"].setub(minutes)
+
+    plain = Elastic(small()).solve()
+    longest = plain.figures["longest_travel_time"] - 5
+    assert Elastic(small()).solve(customize=cap(longest + 1)).certified
+    capped = Elastic(small()).solve(customize=cap(longest - 0.01))
+    assert not capped.certified
+    assert capped.slice_flows["wait"].max() <= longest - 0.01
+    with pytest.raises(wd.InputError, match="no place for an objective"):
+        Elastic(small()).solve(customize=lambda m: m.add_component("aim", pyo.Objective(expr=0)))
+
+
+def test_a_large_model_starts_from_newton_and_says_so(monkeypatch):
+    plain = Elastic(small()).solve()
+    monkeypatch.setattr(exact, "_MOST_FROM_SCRATCH", 0)
+    result = Elastic(small()).solve(solver="casadi")
+    assert result.certified
+    assert "Newton's method supplied" in result.notes[0]
+    assert result.objective == pytest.approx(plain.objective)
