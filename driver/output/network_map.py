@@ -87,7 +87,9 @@ def _draw(
     along = ends[:, 1] - ends[:, 0]
     length = np.linalg.norm(along, axis=1, keepdims=True)
     links = pd.DataFrame({"tail": network.tail, "head": network.head})
-    is_two_way = pd.MultiIndex.from_frame(links).isin(zip(network.head, network.tail, strict=True))
+    is_two_way = pd.MultiIndex.from_frame(links).isin(
+        [*zip(network.head, network.tail, strict=True)]
+    )
     # Links between the same nodes bend to their right, so that each of them shows.
     lane = is_two_way + 2 * links.groupby(["tail", "head"]).cumcount().to_numpy()
     bend = 0.06 * np.minimum(length, np.nanmedian(length)) * lane[:, np.newaxis]
