@@ -14,6 +14,7 @@ class Claim(StrEnum):
     """What an answer is, if it passes every check."""
 
     GLOBAL_OPTIMUM = "global optimum"
+    EACH_STEP_OPTIMAL = "each step optimal"
     STATIONARY_POINT = "stationary point"
     FIXED_POINT = "fixed point"
     BOUND = "bound"

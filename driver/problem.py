@@ -12,7 +12,6 @@ import pandas as pd
 
 from wardrop.certificate import Certificate
 from wardrop.checks import check_case
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, listing, refuse, suggestion
 from wardrop.options import POSITIVE, Listing, name_of
@@ -196,7 +195,8 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
             unique=self._unique(given, answer),
         )
         objective = self._objective(given, answer, run)
-        return self._result_type(record, certificate, objective, findings, run.notes, run.duals)
+        duals = run.duals.by_name()
+        return self._result_type(record, certificate, objective, findings, run.notes, duals)
 
     def certify(
         self,
@@ -273,11 +273,8 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
         """Recomputed from the answer; lower is better. None if the problem has no single one."""
 
     @abstractmethod
-    def _unique(self, given: GivenT, answer: AnswerT) -> Floats | pd.Series:
-        """The part of an answer on which all right answers agree, in one unit and a fixed order.
-
-        A Series names the places.
-        """
+    def _unique(self, given: GivenT, answer: AnswerT) -> pd.Series:
+        """The part of an answer on which all right answers agree, in one unit, by place."""
 
     @abstractmethod
     def _present(self, given: GivenT, answer: AnswerT, run: Run[OptionsT]) -> Findings:

@@ -9,14 +9,12 @@ from typing import Any
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
 from wardrop.output.formats import formatted
 from wardrop.output.network_map import map_charts
-from wardrop.run import Duals
 from wardrop.solvers.backends.base import SolverInfo
 from wardrop.tables import Tables
 
@@ -46,7 +44,7 @@ class Record:
     solvers: dict[str, SolverInfo]
     solve_seconds: float
     stopped: str
-    unique: Floats | pd.Series
+    unique: pd.Series
     """What `verify` compares."""
 
 
@@ -60,7 +58,7 @@ class Result:
         objective: float | None,
         findings: Findings,
         notes: Sequence[str],
-        duals: Duals,
+        duals: dict[str, pd.Series | float],
     ) -> None:
         self._record, self._findings = record, findings
         self.certificate = certificate

@@ -17,13 +17,28 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 InnerT = TypeVar("InnerT", bound=Options)
 Tuning: TypeAlias = Mapping[str, Sequence[Mapping[str, Any]]]
 """By solver, the settings to try in turn."""
-Duals: TypeAlias = dict[str, pd.Series | float]
-"""By constraint: a Series for an indexed one, and a number for a single one."""
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is being done, and what share of it is over."""
 
 TIME_IS_UP = "The time limit was reached."
 _IPOPT_ENGINES = ("cyipopt", "casadi")
+
+
+@dataclass(frozen=True)
+class Duals:
+    model: Any = None
+    """Held because its constraints cannot be named once it is gone."""
+    by_constraint: Mapping[Any, float] = field(default_factory=dict)
+
+    def by_name(self) -> dict[str, pd.Series | float]:
+        """A Series for an indexed constraint, and a number for a single one."""
+        families: dict[Any, dict[Any, float]] = {}
+        for constraint, dual in self.by_constraint.items():
+            families.setdefault(constraint.parent_component(), {})[constraint.index()] = dual
+        return {
+            family.name: pd.Series(duals, name="dual") if family.is_indexed() else duals[None]
+            for family, duals in families.items()
+        }
 
 
 @dataclass
@@ -42,7 +57,8 @@ class Run(Generic[OptionsT]):
     started: float = field(default_factory=time.perf_counter)
     notes: list[str] = field(default_factory=list)
     history: list[dict[str, Any]] = field(default_factory=list)
-    duals: Duals = field(default_factory=dict)
+    duals: Duals = field(default_factory=Duals)
+    """Of the last model that was solved."""
     stopped: str = ""
     """Why the method ended short of its goal, if it did."""
     share: float = 0.0
@@ -79,7 +95,7 @@ class Run(Generic[OptionsT]):
     def solve(self, model: Any, tuning: Tuning) -> Outcome:
         """Solve the formulation's model with the user's solver and settings."""
         outcome = self._solve("main", self.solver, model, tuning, self.solver_options)
-        self.duals = _by_name(outcome.duals)
+        self.duals = Duals(model, outcome.duals)
         return outcome
 
     def solve_auxiliary(self, model: Any, tuning: Tuning) -> Outcome:
@@ -108,13 +124,3 @@ class Run(Generic[OptionsT]):
             if outcome.status is Status.TIME_LIMIT:
                 raise SolveError(TIME_IS_UP)
         raise SolveError(f"{model.local_name}: {outcome.message}")
-
-
-def _by_name(duals: Mapping[Any, float]) -> Duals:
-    families: dict[Any, dict[Any, float]] = {}
-    for constraint, dual in duals.items():
-        families.setdefault(constraint.parent_component(), {})[constraint.index()] = dual
-    return {
-        family.name: pd.Series(by_index, name="dual") if family.is_indexed() else by_index[None]
-        for family, by_index in families.items()
-    }

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError
 from wardrop.data.examples.commute import commute as bottleneck
@@ -92,7 +91,7 @@ class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Resu
     def _objective(self, given: Commute, answer: Commuting, run: Run[ElasticOptions]) -> float:
         return answer.loaded.total_travel_time
 
-    def _unique(self, given: Commute, answer: Commuting) -> Floats:
+    def _unique(self, given: Commute, answer: Commuting) -> pd.Series:
         return mean_quickest_times(answer.loaded)
 
     def _present(self, given: Commute, answer: Commuting, run: Run[ElasticOptions]) -> Findings:

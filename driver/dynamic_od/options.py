@@ -6,6 +6,8 @@ from os import PathLike
 
 from wardrop.options import COUNT, NOT_NEGATIVE, SWITCH, Allowed, Listing, Options, number, option
 
+READS = ("inflows", "counts", "exits", "speeds", "travel_times", "trips")
+
 
 @dataclass(frozen=True)
 class DynamicOdOptions(Options):
@@ -51,6 +53,7 @@ DYNAMIC_OD = Listing(
     class_name="DynamicOD",
     description="Time-varying OD flows from counts.",
     options=DynamicOdOptions,
+    reads=READS,
     main_table="od_flows",
     formulations="moving-horizon (the default), recursive or bilevel.",
     methods="exact; or, for recursive, multiplier or bell.",

@@ -131,8 +131,8 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, Estimate, Result]):
     def _objective(self, given: Observations, answer: Estimate, run: Run[DynamicOdOptions]) -> None:
         return None
 
-    def _unique(self, given: Observations, answer: Estimate) -> Floats:
-        return answer.flows.ravel()
+    def _unique(self, given: Observations, answer: Estimate) -> pd.Series:
+        return scoring.named_flows(given, answer.flows)
 
     def _present(
         self, given: Observations, answer: Estimate, run: Run[DynamicOdOptions]

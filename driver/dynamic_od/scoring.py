@@ -10,7 +10,7 @@ from wardrop.data.observations import Observations
 _WHY_NOT_USED = {
     "inflow unknown": "they saw vehicles that entered before the first interval, during a gap or "
     "while an inflow was missing",
-    "on no route": "no equilibrium route brings vehicles to them at that time",
+    "on no route": "no route of the model brings vehicles to them at that time",
 }
 
 
@@ -46,6 +46,12 @@ def detector_fit(count_fit: pd.DataFrame, minutes: float) -> pd.DataFrame:
         geh=("geh", "mean"),
     )
     return means.assign(rmse=means["rmse"] ** 0.5)
+
+
+def named_flows(observations: Observations, flows: Floats) -> pd.Series:
+    labels, pairs = observations.timeline.labels, observations.pairs.ids(observations.network)
+    names = [f"{o} to {d} in interval {t}" for t in labels[: len(flows)] for o, d in pairs]
+    return pd.Series(flows.ravel(), names)
 
 
 def truth_of(

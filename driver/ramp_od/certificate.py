@@ -110,7 +110,7 @@ def judge(road: Expressway, estimate: Estimate, run: Run[RampOdOptions]) -> Cert
     what = "OD flows (no route flows were given)" if estimate.route_flows is None else "flows"
     how = "at its one optimum" if is_convex else "at a stationary point"
     return Certificate(
-        Claim.GLOBAL_OPTIMUM if is_convex else Claim.STATIONARY_POINT,
+        Claim.EACH_STEP_OPTIMAL if is_convex else Claim.STATIONARY_POINT,
         _STATEMENT.format(what, how + (" as customised," if sides else "")),
         (*checks, *side_checks(sides)),
     )

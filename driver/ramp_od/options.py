@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from wardrop.dynamic_od.options import READS
 from wardrop.options import POSITIVE, Listing, Options, number, one_of, option
 
 
@@ -26,7 +27,7 @@ RAMP_OD = Listing(
     class_name="RampOD",
     description="Ramp-to-ramp flows and route shares on an expressway.",
     options=RampOdOptions,
-    reads=("inflows", "counts", "exits", "speeds", "travel_times", "trips"),
+    reads=READS,
     main_table="od_flows",
     formulations="weighted or published.",
     methods="exact or active-set.",

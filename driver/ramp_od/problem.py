@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.errors import SolveError
 from wardrop.data.examples import example
@@ -56,8 +55,8 @@ class RampOD(Problem[RampOdOptions, Expressway, Estimate, Result]):
     def _objective(self, given: Expressway, answer: Estimate, run: Run[RampOdOptions]) -> None:
         return None
 
-    def _unique(self, given: Expressway, answer: Estimate) -> Floats:
-        return answer.od_flows.ravel()
+    def _unique(self, given: Expressway, answer: Estimate) -> pd.Series:
+        return scoring.named_flows(given.observations, answer.od_flows)
 
     def _present(self, given: Expressway, answer: Estimate, run: Run[RampOdOptions]) -> Findings:
         assert answer.route_flows is not None

@@ -8,7 +8,7 @@ from wardrop.data.arrays import Floats
 from wardrop.data.daily import State, Survey
 from wardrop.data.errors import InputError, SolveError
 from wardrop.models.traffic_state import linearised
-from wardrop.run import Run
+from wardrop.run import Duals, Run
 from wardrop.solvers.likelihood import Fit
 from wardrop.solvers.likelihood_curvature import Curvature
 from wardrop.solvers.likelihood_kinks import binding_walls
@@ -61,7 +61,7 @@ def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
         else:
             damping = (1 + damping) / max(step, _STEPS[-1]) - 1
         last_gain = gain
-    run.duals = {}
+    run.duals = Duals()
     return Estimate(state)
 
 

@@ -190,7 +190,7 @@ def _side_by_side(result: Result | None, exact: Result | None) -> pd.DataFrame:
     """Empty where there is nothing to compare."""
     ours, theirs = pd.Series(dtype=float), pd.Series(dtype=float)
     if result is not None and exact is not None:
-        ours, theirs = pd.Series(result._record.unique), pd.Series(exact._record.unique)
+        ours, theirs = result._record.unique, exact._record.unique
     if not ours.index.equals(theirs.index):
         ours, theirs = ours.align(theirs, fill_value=0.0)
     columns = {"candidate": ours, "exact": theirs, "difference": ours - theirs}

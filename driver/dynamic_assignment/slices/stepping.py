@@ -19,7 +19,7 @@ from wardrop.dynamic_assignment.slices.labels import settle
 from wardrop.dynamic_assignment.slices.matrix import SliceMatrix
 from wardrop.dynamic_assignment.slices.residuals import TOLERANCE, errors
 from wardrop.models.dynamic_assignment import slice_conditions
-from wardrop.run import Run
+from wardrop.run import Duals, Run
 
 _ACCEPTED = TOLERANCE / 2
 _MOST_HALVINGS = 5
@@ -58,7 +58,7 @@ def solve_slices(traffic: Traffic, run: Run[DueOptions]) -> Equilibrium:
     if abs(best.loaded.gap) > gap and not run.stopped:
         run.stopped = f"Slices as short as {step:g} minutes did not bring the gap to {gap:g}."
     # They would be those of whichever program the last slice ended with.
-    run.duals = {}
+    run.duals = Duals()
     return best
 
 

@@ -53,4 +53,4 @@ def judge(site: Site, reports: Sequence[Report], missing: Sequence[object] = ())
         return Certificate(Claim.STATIONARY_POINT, statement, tuple(checks))
     added = " under the added constraints," if "added_constraints" in records[-1] else ""
     statement = _STATEMENT.format(f"the one optimum of a convex quadratic program,{added}")
-    return Certificate(Claim.GLOBAL_OPTIMUM, statement, tuple(checks))
+    return Certificate(Claim.EACH_STEP_OPTIMAL, statement, tuple(checks))

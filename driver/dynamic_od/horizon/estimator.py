@@ -1,7 +1,6 @@
 """One step of the moving horizon: take in an interval, solve the window, and let the oldest go."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -45,7 +44,6 @@ class Estimator:
     def __init__(self, site: Site, run: Run[DynamicOdOptions]) -> None:
         self.site, self.run, self._routes = site, run, RoutePrior(site)
         self.model: Any = None
-        self.duals: Mapping[Any, float] = {}
         routes, prior = self._routes.alternatives, prior_splits(site)
         journey = float(routes.cost(site.costs.base_time).max()) / site.minutes
         usual = max(round(journey), _SPARE_INTERVALS) + _SPARE_INTERVALS
@@ -86,7 +84,7 @@ class Estimator:
         with PauseGC():
             model = self.run.formulation(window)
             solution = program.solve(model, window, posterior, self.run)
-        self.model, self.duals = model, solution.duals
+        self.model = model
         reports = _reports(reading, posterior, solution, self.run.seconds - started)
 
         doubt = memory.cohorts.doubt.copy()

@@ -1,6 +1,5 @@
 """One window's quadratic program: handing it to a solver, and checking what comes back."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +28,6 @@ class Solution:
     """By cohort and route. Cohorts before the window have their most likely flows."""
     last_splits: Floats
     residuals: dict[str, float]
-    duals: Mapping[Any, float]
 
 
 def window_of(posterior: Posterior, labels: list[Any]) -> Window:
@@ -81,8 +79,7 @@ def solve(model: Any, window: Window, posterior: Posterior, run: Run[Any]) -> So
     custom = (
         None if run.customize is None else Customization(model, run.customize, model.route_flow)
     )
-    # Not `run.solve`: naming the duals of every window would take as long as a small one's solve.
-    outcome = run._solve("main", run.solver, model, _TUNING, run.solver_options)
+    outcome = run.solve(model, _TUNING)
     variables = list(model.route_flow.values())
     found = np.array([variable.value for variable in variables], dtype=float)
     splits = np.array([model.split[window.intervals[-1], pair].value for pair in window.pairs])
@@ -105,4 +102,4 @@ def solve(model: Any, window: Window, posterior: Posterior, run: Run[Any]) -> So
     size = np.maximum(belief.inflow[:, belief.pairs.group], 1.0)
     residuals["stationarity"] = largest((flow - best) / size)
     residuals["complementarity"] = slackness / max(len(found), 1)
-    return Solution(flow, belief.origins.normalised(splits.clip(1e-9)), residuals, outcome.duals)
+    return Solution(flow, belief.origins.normalised(splits.clip(1e-9)), residuals)

@@ -10,7 +10,6 @@ from wardrop.dynamic_od.horizon import checkpoint
 from wardrop.dynamic_od.horizon.estimator import Estimator
 from wardrop.dynamic_od.horizon.memory import Reading, Report, readings_of
 from wardrop.dynamic_od.time_loop import in_turn
-from wardrop.run import _by_name
 
 
 def through_time(estimator: Estimator, observations: Observations) -> list[Report]:
@@ -33,7 +32,6 @@ def through_time(estimator: Estimator, observations: Observations) -> list[Repor
             folder.record(finished)
 
     in_turn([reading.label for reading in readings], step, run)
-    run.duals = _by_name(estimator.duals)
     return [*final, *estimator.memory.reports]
 
 
