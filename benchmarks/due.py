@@ -44,11 +44,12 @@ def peak_case(name, way):
     case = wd.read_case(Path(data, "tntp", name)) if data else wd.example(name)
     trips = case.trips[case.trips["destination" if way == "to" else "origin"] == zone]
     if name == "Anaheim" and way == "from":
-        # The zone's one road out would meter the traffic, and leave the rest of the network free.
-        for _ in range(2):
-            leaving = case.links["from_node"] == zone
+        # The first roads out would meter the traffic, and leave the rest of the network free.
+        near = pd.Series([zone])
+        for _ in range(8):
+            leaving = case.links["from_node"].isin(near)
             case.links.loc[leaving, "b"] = 0.0
-            zone = case.links.loc[leaving, "to_node"].iloc[0]
+            near = case.links.loc[leaving, "to_node"]
     return replace(case, trips=trips.assign(trips=factor * trips["trips"]), departure_profile=PEAK)
 
 
