@@ -3,11 +3,11 @@
 Each row has a process of its own. The whole call is timed, with the loading and the certificate.
 """
 
-import multiprocessing
 import os
 import resource
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 TESTS = Path(__file__).parents[1] / "tests"
@@ -66,11 +66,11 @@ def row(name, method, step, count):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 24
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 16
     print(
         "| Case | Method | Slices | Certified | Residual | Loader gap | Choice gap | CPU s | MB |"
     )
     print("|---" * 9 + "|")
     for run in RUNS:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            print(pool.apply(row, (*run, count)), flush=True)
+        with ProcessPoolExecutor(1) as pool:
+            print(pool.submit(row, *run, count).result(), flush=True)

@@ -143,7 +143,10 @@ def _slice_checks(commute: Commute, arrivals: Arrivals, slices: Slices) -> list[
             at_node,
         ),
     )
-    return [Check.of_worst(name, errors, _TOLERANCE, *words) for name, errors, *words in found]
+    return [
+        Check.of_worst(name, errors, _TOLERANCE, meaning, place)
+        for name, errors, meaning, place in found
+    ]
 
 
 def _choice_checks(commute: Commute, loaded: Loaded, gap: float) -> list[Check]:
