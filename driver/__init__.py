@@ -12,21 +12,53 @@ if TYPE_CHECKING:
     from wardrop.data.case import Case
     from wardrop.data.examples import example
     from wardrop.data.files.folder import read_case, write_case
+    from wardrop.dynamic_assignment.dso import DynamicSystemOptimum
+    from wardrop.dynamic_assignment.due import DynamicUserEquilibrium
+    from wardrop.dynamic_assignment.duo import DynamicUserOptimum
+    from wardrop.dynamic_assignment.elastic_due import ElasticDynamicEquilibrium
+    from wardrop.dynamic_od.online import OnlineOD
     from wardrop.dynamic_od.problem import DynamicOD
     from wardrop.equilibrium.problem import SystemOptimum, UserEquilibrium
+    from wardrop.path_flows.problem import PathFlows
+    from wardrop.path_flows.sampling import sample_probes
+    from wardrop.ramp_od.problem import RampOD
     from wardrop.result import Result
+    from wardrop.simulation import simulate
+    from wardrop.studies.sweeping import sweep
+    from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
+    from wardrop.traffic_state.problem import TrafficState
+    from wardrop.workbench.explanation import explain
+    from wardrop.workbench.exporting import export
+    from wardrop.workbench.verification import assert_certified, verify
 
 __all__ = [
     "Case",
     "Certificate",
     "DynamicOD",
+    "DynamicSystemOptimum",
+    "DynamicUserEquilibrium",
+    "DynamicUserOptimum",
+    "ElasticDynamicEquilibrium",
     "InputError",
+    "OnlineOD",
+    "PathFlows",
+    "RampOD",
     "Result",
     "SolveError",
     "SystemOptimum",
+    "TrafficState",
     "UserEquilibrium",
+    "assert_certified",
     "example",
+    "explain",
+    "export",
+    "mean_variance_cost",
     "read_case",
+    "sample_observations",
+    "sample_probes",
+    "simulate",
+    "sweep",
+    "verify",
     "write_case",
 ]
 
@@ -42,21 +74,21 @@ _HOMES = {
     "OnlineOD": "dynamic_od.online",
     "PathFlows": "path_flows.problem",
     "RampOD": "ramp_od.problem",
-    "TrafficState": "traffic_state.problem",
     "Result": "result",
     "SystemOptimum": "equilibrium.problem",
+    "TrafficState": "traffic_state.problem",
     "UserEquilibrium": "equilibrium.problem",
-    "example": "data.examples",
     "assert_certified": "workbench.verification",
+    "example": "data.examples",
     "explain": "workbench.explanation",
     "export": "workbench.exporting",
-    "sample_probes": "path_flows.sampling",
     "mean_variance_cost": "traffic_state.experiments",
+    "read_case": "data.files.folder",
     "sample_observations": "traffic_state.experiments",
+    "sample_probes": "path_flows.sampling",
     "simulate": "simulation",
     "sweep": "studies.sweeping",
     "verify": "workbench.verification",
-    "read_case": "data.files.folder",
     "write_case": "data.files.folder",
 }
 

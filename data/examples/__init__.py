@@ -6,8 +6,14 @@ from wardrop.data.case import Case
 from wardrop.data.errors import InputError, suggestion
 from wardrop.data.examples.public import NETWORKS, public_network
 
-BUILT_IN = ("corridor", "ladder", "braess")
-"""Each is a module of this package with a function of the same name."""
+BUILT_IN = {
+    "ladder": "dynamic-od",
+    "corridor": "ramp-od",
+    "braess": "ue",
+    "bottleneck": "due",
+    "commute": "elastic-due",
+}
+"""Each is a module here with a function of the same name, and is meant for this problem."""
 
 
 def example(name: str) -> Case:

@@ -9,7 +9,7 @@ import typer
 import wardrop
 from wardrop.cli import study, workbench
 from wardrop.cli.check import check
-from wardrop.cli.flags import for_each_problem
+from wardrop.cli.flags import Out, for_each_problem
 from wardrop.cli.simulate import simulate
 from wardrop.cli.solve import solve, solve_and_report
 from wardrop.data.errors import InputError, SolveError
@@ -45,11 +45,7 @@ def _common(
 
 
 @app.command()
-def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(
-        "wardrop-demo"
-    ),
-) -> None:
+def demo(out: Out = Path("wardrop-demo")) -> None:
     """Estimate time-varying OD flows from simulated counts, and compare them with the truth."""
     print("Simulating four hours of traffic on a ladder, and estimating its OD flows from counts.")
     raise typer.Exit(solve_and_report("dynamic-od", lambda: wardrop.example("ladder"), out, {}))
@@ -57,15 +53,20 @@ def demo(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(help="ladder, braess, or a public network: SiouxFalls.")],
+    name: Annotated[
+        str,
+        typer.Argument(
+            help="ladder, corridor, braess, bottleneck, commute, or one such as SiouxFalls."
+        ),
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
     """Write an example case to start from."""
+    from wardrop.data.examples import BUILT_IN
     from wardrop.data.files.folder import write_case
 
-    case = wardrop.example(name)
-    write_case(case, folder)
-    problem = "ue" if case.inflows is None else "dynamic-od"
+    write_case(wardrop.example(name), folder)
+    problem = BUILT_IN.get(name.lower(), "ue")
     print(f"Wrote {folder}. Try: wardrop solve {problem} {folder} --out results")
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wardrop.dynamic_assignment.shared_options import gap_option, step_option
+from wardrop.dynamic_assignment.shared_options import READS, gap_option, step_option
 from wardrop.options import Listing, Options
 
 
@@ -17,6 +17,7 @@ DUE = Listing(
     class_name="DynamicUserEquilibrium",
     description="Dynamic user equilibrium with point queues.",
     options=DueOptions,
+    reads=READS,
     main_table="curves",
     formulations="chain (the default), lp or milp for HiGHS; gap or scholtes for Ipopt.",
     methods="exact (the default with one origin or one destination), newton, or the heuristic "

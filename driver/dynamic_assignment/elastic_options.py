@@ -11,7 +11,7 @@ from wardrop.options import Allowed, Listing, Options, option
 class ElasticOptions(Options):
     step: float = step_option(1.0, "The minutes between arrival times.")
     gap: float = gap_option(1e-2, "The gaps to certify when the departures are loaded.")
-    schedule_cost: Callable[[float], float] | None = option(  # noqa: RUF009
+    schedule_cost: Callable[[float], float] | None = option(
         None, Allowed("a function from minutes late, negative if early, to a cost", callable), None
     )
 
@@ -21,6 +21,7 @@ ELASTIC_DUE = Listing(
     class_name="ElasticDynamicEquilibrium",
     description="Dynamic user equilibrium with choice of route and arrival time.",
     options=ElasticOptions,
+    reads=("trips",),
     main_table="curves",
     formulations="mpcc, all slices at once as complementarity conditions.",
     methods="exact (the default on a small case) or newton.",

@@ -3,28 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from wardrop.data.case import Case, source_of, where
+from wardrop.data.case import Case, source_of
 from wardrop.data.demand import Demand
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
 from wardrop.data.queues import Departures, PointQueues, Traffic
-from wardrop.solvers.shortest_paths import connected
-
-_SHARES_ADD_UP = 1e-6
 
 
 def read_given(case: Case, notes: list[str]) -> Traffic:
     """The demand table if there is one, or else the trips spread by the departure profile."""
     if case.demand is not None:
-        _check_spans(case, "demand", "trips")
         rows, kept = travelling(case, "demand", notes)
         start, end = (kept[column].to_numpy(dtype=float) for column in ("start", "end"))
         if case.departure_profile is not None:
             notes.append("The case has a demand table, so its departure profile is not used.")
     elif case.trips is not None and case.departure_profile is not None:
-        _check_spans(case, "departure_profile", "share")
         pairs, _ = travelling(case, "trips", notes)
-        profile, share = case.departure_profile, _shares(case, case.departure_profile, notes)
+        profile = case.departure_profile
+        share = profile["share"].to_numpy(dtype=float) / profile["share"].sum()
         rows = pairs.select(np.repeat(np.arange(len(pairs)), len(share)))
         rows = rows.with_trips(np.outer(pairs.trips, share).ravel())
         start, end = (np.tile(profile[c].to_numpy(float), len(pairs)) for c in ("start", "end"))
@@ -57,40 +53,10 @@ def travelling(case: Case, name: str, notes: list[str]) -> tuple[Demand, pd.Data
         raise InputError(
             f"{source_of(case, name).name} has no trips between two different nodes. Add some."
         )
-    rows, kept = listed.select(travels), table[travels]
-    if len(stranded := kept[~connected(network, rows)]):
-        pairs = listing((stranded["origin"] + " to " + stranded["destination"]).unique())
-        closed = "" if network.through.all() else " and the nodes closed to through traffic"
-        raise InputError(
-            f"{where(case, name, stranded.index)}: {stranded['trips'].sum():,.10g} trips have no "
-            f"route, from {pairs}. Check the directions of the links{closed}, or remove the rows."
-        )
     if stays.any():
         zones = listing(table.loc[stays, "origin"].unique())
         notes.append(
             f"{listed.trips[stays].sum():,.10g} trips start and end in the same zone ({zones}). "
             "They use no link, and are not assigned."
         )
-    return rows, kept
-
-
-def _check_spans(case: Case, name: str, amount: str) -> None:
-    table = getattr(case, name)
-    length = table["end"] - table["start"]
-    if len(rows := table.index[(length < 0) | ((length == 0) & (table[amount] > 0))]):
-        raise InputError(
-            f"{where(case, name, rows)}: end is not after start. Trips set out evenly between the "
-            "two, in minutes, so give even a sudden burst a short span."
-        )
-
-
-def _shares(case: Case, profile: pd.DataFrame, notes: list[str]) -> np.ndarray:
-    share, name = profile["share"].to_numpy(dtype=float), source_of(case, "departure_profile").name
-    if not share.any():
-        raise InputError(f"{name} has no share above 0. Give shares that add up to 1.")
-    if abs(share.sum() - 1) > _SHARES_ADD_UP:
-        notes.append(
-            f"The shares of {name} add up to {share.sum():.10g}. They are scaled to add up to 1, "
-            "so that each trip sets out once."
-        )
-    return share / share.sum()
+    return listed.select(travels), table[travels]

@@ -50,7 +50,7 @@ def _quantities(case: Case, tables: Mapping[str, pd.DataFrame]) -> tuple[Floats,
         flow = by_link(tables["link_flows"], "flow", "mean")
         return flow, flow / capacity, "flow / capacity", "Width shows flow."
     if "curves" in tables:
-        curves = tables["curves"].eval("on_link = entered - left")
+        curves = tables["curves"].assign(on_link=lambda rows: rows["entered"] - rows["left"])
         entered, most = (by_link(curves, column, "max") for column in ("entered", "on_link"))
         return entered, most, "most vehicles at once", "Width shows all the vehicles that pass."
     if case.counts is None:

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import wardrop as wd
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LESSONS = sorted((ROOT / "examples").glob("lesson_*.py"))
@@ -37,3 +39,8 @@ def test_a_lesson_runs_and_checks_its_own_claims(lesson, sandbox):
     assert text.startswith("# %% [markdown]")
     assert "\nassert " in text
     runpy.run_path(str(lesson), run_name="__main__")
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in wd.__all__ if not re.search(rf"`{name}[`(]", reference)] == []
