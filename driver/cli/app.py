@@ -55,9 +55,7 @@ def demo(out: Out = Path("wardrop-demo")) -> None:
 def example(
     name: Annotated[
         str,
-        typer.Argument(
-            help="ladder, corridor, braess, bottleneck, commute, or one such as SiouxFalls."
-        ),
+        typer.Argument(help="Such as ladder, braess, bottleneck or SiouxFalls."),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> None:

@@ -30,7 +30,7 @@ def test_a_profile_spreads_the_trips():
     notes = []
     assert read_given(case, notes).departures.rate == pytest.approx([15, 45])
     assert "7 trips start and end in the same zone" in notes[0]
-    assert "add up to 100" in notes[1]
+    assert "add up to 100" in wd.DynamicUserOptimum(case).solve(step=5).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -38,12 +38,12 @@ def test_a_profile_spreads_the_trips():
     [
         (("a", "b", 5, 4, 1), "row 1: end is not after start"),
         (("a", "b", 5, 5, 1), "row 1: end is not after start"),
-        (("b", "a", 0, 5, 3), "row 1: 3 trips have no route, from b to a"),
+        (("b", "a", 0, 5, 3), "row 1: no route leads from b to a, so 3 trips"),
     ],
 )
 def test_a_bad_row_is_named(row, complaint):
     with pytest.raises(wd.InputError, match=complaint):
-        traffic_of(with_demand(("a", "b", 0, 1, 1), row))
+        wd.DynamicUserOptimum(with_demand(("a", "b", 0, 1, 1), row)).solve()
 
 
 def test_a_case_without_departures_is_refused():
