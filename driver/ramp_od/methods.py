@@ -18,7 +18,12 @@ from wardrop.solvers.dynamic_od.ramp_active_set import GroupedLeastSquares, acti
 
 _TUNING: Tuning = {
     "HiGHS": [{"ipm_optimality_tolerance": tolerance} for tolerance in (1e-12, 1e-10, 1e-8)],
-    "Ipopt": [{"tol": 1e-11, "mu_strategy": "adaptive"}, {}],
+    "Ipopt": [
+        # The quickest on a convex QP. It has no line search, which a customised model may need.
+        {"tol": 1e-11, "mehrotra_algorithm": "yes", "min_refinement_steps": 0, "max_iter": 60},
+        {"tol": 1e-11, "mu_strategy": "adaptive"},
+        {},
+    ],
 }
 _ROUNDING = 1e-6
 
