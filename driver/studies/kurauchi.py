@@ -71,7 +71,7 @@ def task(day: int, sign: bool, formulation: str, freeze: str, intervals: int) ->
 
 def present(table: pd.DataFrame) -> Presentation:
     shown = {
-        name: table[(table[_ESTIMATOR] == estimator).all(axis=1)]
+        name: table[(table[_ESTIMATOR] == [*estimator]).all(axis=1)]
         for name, estimator in _SHOWN.items()
     }
     tables = {
@@ -114,7 +114,7 @@ def _beside_the_paper(shown: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _curve(shown: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The spread is that between the quarters of an hour in a band."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, rows in shown.items():
         band = pd.cut(rows["minutes_saved"], _BANDS, labels=_BAND_NAMES)
         bands = rows.groupby([rows["sign"], band], observed=True)

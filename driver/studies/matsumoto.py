@@ -24,7 +24,7 @@ from wardrop.studies.matsumoto_report import present
 
 __all__ = ["present", "runs", "task"]
 
-_SEEDS, _INTERVALS, _QUICK_INTERVALS = range(5), 64, 14
+_SEEDS, _INTERVALS, _QUICK_INTERVALS = range(5), 64, 12
 _CHOICES, _NOISES = {"AN": "shortest", "UE": "equilibrium"}, (5, 10, 15)
 _FORGETTING = (1.0, 0.9, 0.8, 0.7)
 _FIRST_COUNTS = (8, 9, 10)
