@@ -87,11 +87,6 @@ class Observations(Site):
                 "destination, count), or both."
             )
         position = case.links["detector_position"].to_numpy()
-        if gaps := timeline.labels[1:][~timeline.follows[1:]].tolist():
-            notes.append(
-                f"Time has a gap before interval {listing(gaps)}. The splits carry over a gap, but "
-                "the vehicles on the road do not."
-            )
         return cls(
             network=network,
             costs=BprCosts.of(case),

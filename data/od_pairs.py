@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wardrop.data.case import Case, required, source_of, where
+from wardrop.data.case import Case, required, where
 from wardrop.data.demand import Demand
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network, positions
@@ -16,16 +16,15 @@ def od_pairs(case: Case, network: Network, notes: list[str]) -> Demand:
     inflows = required(case, "inflows", "OD estimation")
     if case.trips is None:
         pairs = _connected_pairs(case, network, inflows["origin"].unique().tolist(), notes)
-        mend = "Check the directions of the links, and name the exits in exits.csv or trips.csv."
     else:
         pairs = _listed_pairs(case, case.trips, network, inflows["origin"], notes)
-        mend = f"List its destinations in {source_of(case, 'trips').name}."
     # An origin that nothing enters needs no destination.
     stranded = ~inflows["origin"].isin(network.node_ids[pairs.origins])
     if (lost := stranded & ((inflows["count"] > 0) | (not len(pairs)))).any():
         raise InputError(
             f"{where(case, 'inflows', inflows.index[lost])}: origin "
-            f"{listing(inflows['origin'][lost].unique())} leads to no destination. {mend}"
+            f"{listing(inflows['origin'][lost].unique())} has no other node to go to. Check the "
+            "directions of the links, and name its destinations in exits.csv or trips.csv."
         )
     if len(pairs) > MOST_PAIRS:
         raise InputError(
@@ -61,14 +60,12 @@ def _listed_pairs(
     reached = np.array([network.reached_from(origin) for origin in listed.origins], dtype=bool)
     joined = reached.reshape(-1, network.n_nodes)[listed.origin_number, listed.destination]
     stays, counted = listed.origin == listed.destination, trips["origin"].isin(origins).to_numpy()
-    faults = {
-        "no route leads from {}. Check the directions of the links, or delete the row.": ~joined,
-        "there are no inflows for the trips from {}. Add them, or delete the row.": ~counted,
-    }
-    for fault, wrong in faults.items():
-        if len(rows := trips[wrong & ~stays & (listed.trips > 0)]):
-            names = listing(rows["origin"] + " to " + rows["destination"])
-            raise InputError(f"{where(case, 'trips', rows.index)}: {fault.format(names)}")
+    if len(rows := trips[~counted & ~stays & (listed.trips > 0)]):
+        raise InputError(
+            f"{where(case, 'trips', rows.index)}: there are no inflows for the trips from "
+            f"{listing(rows['origin'] + ' to ' + rows['destination'])}. Add them, or delete the "
+            "row."
+        )
     if len(within := trips.index[stays & (listed.trips > 0)]):
         notes.append(f"{where(case, 'trips', within)}: trips within a zone are not estimated.")
     pairs = listed.select(joined & counted)

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Flags, Floats, Ints
-from wardrop.data.case import Case, where
+from wardrop.data.case import Case
 from wardrop.data.cleaning import instants
-from wardrop.data.errors import InputError
 
 _MINUTE = 60_000
 
@@ -31,13 +30,6 @@ class Timeline:
         if not pd.api.types.is_integer_dtype(intervals) and len(steps):
             minutes = minutes or float(steps.min()) / _MINUTE
             step = round(minutes * _MINUTE)
-            if (steps < step).any():
-                pair = first[np.argmin(steps) :][:2]
-                raise InputError(
-                    f"{where(case, 'inflows', inflows.index[pair])}: these intervals start "
-                    f"{steps.min() / _MINUTE:g} minutes apart, but interval_minutes is "
-                    f"{minutes:g}. Correct the timestamps, or case.toml."
-                )
         return cls(pd.Index(intervals.iloc[first]), np.r_[False, steps == step], minutes, keys)
 
     def __len__(self) -> int:

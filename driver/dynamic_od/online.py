@@ -10,11 +10,12 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
+from wardrop.checks import check_case
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.cleaning import clean_table
 from wardrop.data.costs import BprCosts
-from wardrop.data.errors import InputError, SolveError, listing
+from wardrop.data.errors import InputError, SolveError, listing, refuse
 from wardrop.data.network import Network, positions
 from wardrop.data.observations import Site, known_minutes, link_minutes_of
 from wardrop.data.od_pairs import od_pairs
@@ -139,6 +140,8 @@ class OnlineOD:
 
 
 def _site_of(case: Case, notes: list[str]) -> Site:
+    flaws = check_case(case, ("trips", "inflows", "exits"))
+    refuse([flaw.message for flaw in flaws if flaw.is_fault])
     network, minutes = Network.of(case), case.interval_minutes
     if case.inflows is None or case.inflows.empty:
         sources = network.node_ids[np.setdiff1d(network.tail, network.head)]

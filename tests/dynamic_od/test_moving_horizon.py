@@ -190,3 +190,9 @@ def test_counts_at_an_exit_of_no_pair_get_a_note(weave):
     trips = table("origin destination trips", ("A", "X", 1), ("B", "X", 1))
     result = solve(replace(weave(n=5).case(), trips=trips))[0]
     assert any("exit Y were not used" in note for note in result.notes)
+
+
+def test_zeros_that_other_flows_could_explain_are_believed_and_get_a_note(junction):
+    case = junction(n=4)
+    case.exits = case.exits.query("destination == 'to_N'").assign(count=0)
+    assert any("Nothing was counted at exit to_N" in note for note in solve(case)[0].notes)

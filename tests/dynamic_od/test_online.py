@@ -76,7 +76,7 @@ def test_a_bad_update_changes_nothing(junction, interval, inflows, complaint):
 
 
 def test_stamped_intervals_may_have_gaps(junction):
-    online = wd.OnlineOD(junction(n=1))
+    online = wd.OnlineOD(junction(n=1), horizon=3)
     for stamp in ("2024-01-01 08:00", pd.Timestamp("2024-01-01 08:15"), "2024-06-01 08:00"):
         flows = online.update(stamp, {"from_N": 30}, exits={"to_E": 20, "to_S": None})
     assert flows.query("origin == 'from_N'")["flow"].sum() == pytest.approx(90)
@@ -143,3 +143,21 @@ def test_a_checkpoint_that_does_not_fit_is_refused(junction, tmp_path, monkeypat
         (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:100])
         with pytest.raises(wd.InputError, match=f"{name} cannot be read"):
             resume(case)
+
+
+def test_a_faulty_case_is_refused(weave):
+    case = weave(n=2).case(("main",))
+    backwards = pd.DataFrame({"origin": ["X"], "destination": ["A"], "trips": [1]})
+    stranded = replace(case, inflows=case.inflows.replace({"origin": {"B": "X"}}))
+    stamps = pd.Timestamp("2025-03-03") + pd.to_timedelta(case.inflows["interval"], "min")
+    for fault, wrong in {
+        "no route leads from X to A": replace(case, inflows=None, counts=None, trips=backwards),
+        "origin X leads to no destination": stranded,
+        "1 minutes apart": wd.Case(
+            links=case.links, inflows=case.inflows.assign(interval=stamps), interval_minutes=5
+        ),
+    }.items():
+        with pytest.raises(wd.InputError, match=fault):
+            wd.OnlineOD(wrong)
+    with pytest.raises(wd.InputError, match="origin X has no other node to go to"):
+        wd.simulate(stranded)

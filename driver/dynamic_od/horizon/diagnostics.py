@@ -16,7 +16,9 @@ from wardrop.dynamic_od.horizon.tables import stacked
 from wardrop.dynamic_od.scoring import detector_fit
 
 _MOST_UNSEEN = 0.4
-_LEAST_BIAS, _LEAST_WINDOWS = 0.1, 3
+_BUSY = 20.0
+"""Vehicles an interval."""
+_LEAST_BIAS, _LEAST_WINDOWS, _WINDOWS_OF_A_SPELL = 0.1, 3, 5
 
 
 def diagnosed_tables(
@@ -24,7 +26,7 @@ def diagnosed_tables(
 ) -> dict[str, pd.DataFrame]:
     count_fit, pairs = tables.count_fit(site, reports), _separation(site, reports)
     detectors = detector_fit(count_fit, site.minutes).merge(_contradictions(site, reports))
-    notes += _warnings(pairs, detectors)
+    notes += _warnings(pairs, detectors) + _silences(site, reports, detectors)
     if np.median([report.record["travel_time"] for report in reports]) > MISTIMED:
         notes.append(
             "Vehicles do not reach the detectors when the travel times say they should, as where "
@@ -64,9 +66,12 @@ def _contradictions(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
     """By place: its counts against what all the other detectors make of them."""
     excess, bias = (stacked(reports, name) for name in ("excess", "bias"))
     implied = np.nansum((stacked(reports, "counts") - excess).clip(0), axis=0)
-    contradicts = (np.abs(bias) > _LEAST_BIAS).sum(axis=0) >= _LEAST_WINDOWS
+    total = np.nansum(excess, axis=0) / np.maximum(implied, 1.0)
+    # A queue that forms and clears makes a sound detector seem to count too few, and then too many.
+    verdicts = (bias > _LEAST_BIAS).sum(axis=0) - (bias < -_LEAST_BIAS).sum(axis=0)
+    needed = np.where(np.abs(total) > _LEAST_BIAS, _LEAST_WINDOWS, _WINDOWS_OF_A_SPELL)
     return pd.DataFrame(place_names(site), columns=["kind", "detector"]).assign(
-        excess=np.nansum(excess, axis=0) / np.maximum(implied, 1.0), contradicts=contradicts
+        excess=total, contradicts=np.abs(verdicts) >= needed
     )
 
 
@@ -87,3 +92,16 @@ def _warnings(pairs: pd.DataFrame, detectors: pd.DataFrame) -> list[str]:
             "weight. Check them, and the inflows and travel times upstream of them."
         )
     return notes
+
+
+def _silences(site: Site, reports: Sequence[Report], detectors: pd.DataFrame) -> list[str]:
+    """Zeros that other flows can explain are believed, although a dead detector gives them too."""
+    is_odd = ((stacked(reports, "counts") == 0) & (stacked(reports, "excess") < -_BUSY)).sum(axis=0)
+    named = set(detectors[detectors["contradicts"]].set_index(["kind", "detector"]).index)
+    places = zip(place_names(site), is_odd >= _LEAST_WINDOWS, strict=True)
+    if silent := [" ".join(place) for place, odd in places if odd and place not in named]:
+        return [
+            f"Nothing was counted at {listing(silent)} in intervals when traffic was expected "
+            "there. Unless the road was empty, the detector is dead: leave those counts blank."
+        ]
+    return []

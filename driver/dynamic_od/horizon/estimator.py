@@ -28,7 +28,7 @@ from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.run import Run
 
 _SPARE_INTERVALS, _LONGEST_WINDOW, _LONGEST_JOURNEY = 4, 24, 60
-_WINDOW_AT_A_JUNCTION = 3
+_WINDOW_AT_A_JUNCTION = 2
 _COMFORTABLE_COUNTS = 400
 """Unless its length was chosen, the window is cut short at this many counts."""
 _MOST_COUNTS, _MOST_WEIGHTS = 3000, 1e8

@@ -17,7 +17,7 @@ _MOST_UNKNOWN = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Passing:
-    """Arrays go by count, with the latest interval's first."""
+    """Arrays go by count, with the latest interval's first, and then the furthest downstream."""
 
     cohort: Ints
     """The interval in which each was made."""
@@ -66,7 +66,11 @@ class Passing:
             for part in (vehicles, unknown, vehicles * journey)
         )
         is_used = np.isfinite(cohorts.counts[first:].ravel()) & (known > 0)
-        cells = np.flatnonzero(is_used & (unknown <= _MOST_UNKNOWN * (known + unknown)))[::-1]
+        cells = np.flatnonzero(is_used & (unknown <= _MOST_UNKNOWN * (known + unknown)))
+        # The errors' sparse factor depends on this order, so the traffic sets it and no id does.
+        totals = np.tile(np.nansum(cohorts.counts, axis=0), n_window)
+        keys = np.array([totals, cohorts.counts[first:].ravel(), known, under_way])[:, cells]
+        cells = cells[np.lexsort((*np.log1p(keys.clip(0)).round(4), cells // n_places))[::-1]]
         row = np.full(len(known), -1)
         row[cells] = np.arange(len(cells))
         used = row[cell] >= 0

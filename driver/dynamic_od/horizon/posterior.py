@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from wardrop.data.arrays import Floats, sum_by
+from wardrop.data.arrays import Flags, Floats, sum_by
 from wardrop.dynamic_od.horizon.belief import Belief, split_covariance
 from wardrop.dynamic_od.horizon.noise import SOURCES
 from wardrop.dynamic_od.horizon.passing import Passing
@@ -19,6 +19,8 @@ _LARGE_COUNT = 200.0
 _NEGLIGIBLE = 0.1
 """Of a count's own error: what it shares with another is dropped below this, for sparsity."""
 _OUTLIER, _MOST_OUTLIERS = 5.0, 8
+_DEAD, _FEW, _NO_TRUST = 4.0, 5.0, 1e7
+"""Zeros that fall this many standard deviations and vehicles short get this variance."""
 _LENIENCE = 30.0
 """Detectors are judged as if flows varied this much more: a poor prior is not their fault."""
 
@@ -106,18 +108,30 @@ class Posterior:
 
     def _new_doubt(self) -> Floats:
         """Widen the error of any new count that all the others make incredible."""
-        added, precision = np.zeros(len(self.counted)), self._lenient
-        is_new = self.passing.cohort == len(self.belief.inflow) - 1
+        before, is_new = self.doubt.copy(), self.passing.cohort == len(self.belief.inflow) - 1
+        # A run of zeros is the first suspect, where its neighbours could be blamed as well.
+        for place in self.passing.place[is_new & (self.counted == 0)]:
+            zeros = np.flatnonzero((self.passing.place == place) & (self.counted == 0))
+            pull, precision = self._lenient[zeros] @ self.surprise, self._lenient[zeros][:, zeros]
+            least = max(_DEAD * np.sqrt(precision.sum()), _FEW * precision.sum())
+            if -pull.sum() > least or self._is_dead[zeros].any():
+                for count in zeros[~self._is_dead[zeros]]:
+                    self._widen(count, _NO_TRUST)
         for _ in range(min(_MOST_OUTLIERS, is_new.sum())):
-            score = is_new * (precision @ self.surprise) ** 2 / precision.diagonal()
+            score = is_new * (self._lenient @ self.surprise) ** 2 / self._lenient.diagonal()
             if score[worst := np.argmax(score)] <= _OUTLIER**2 * 1.01:
                 break
-            column = precision[worst]
-            more = (score[worst] / _OUTLIER**2 - 1) / column[worst]
-            precision = precision - np.outer(column, column) * more / (1 + more * column[worst])
-            added[worst] += more
-        self.doubt, self._lenient = self.doubt + added, precision
-        return added
+            self._widen(worst, (score[worst] / _OUTLIER**2 - 1) / self._lenient[worst, worst])
+        return self.doubt - before
+
+    @property
+    def _is_dead(self) -> Flags:
+        return (self.counted == 0) & (self.doubt >= _NO_TRUST)
+
+    def _widen(self, count: np.integer, variance: float) -> None:
+        column = self._lenient[count]
+        self._lenient -= np.outer(column, column) * variance / (1 + variance * column[count])
+        self.doubt[count] += variance
 
     def route_flows(self, force: Floats) -> Floats:
         """The most likely ones, if each vehicle on a route added `force` to the log-likelihood."""
@@ -157,7 +171,7 @@ class Posterior:
             score, information = weights @ excess[own], weights @ implied
             if score**2 > _OUTLIER**2 * information > 0:
                 bias[own] = score / information
-        return excess, bias
+        return excess, np.where(self._is_dead & (excess < -_FEW), -1.0, bias)
 
     def noise_evidence(self) -> tuple[Floats, Floats]:
         """By source: this window's sum of squares, and its degrees of freedom."""

@@ -15,7 +15,11 @@ from wardrop.models.dynamic_od.moving_horizon import Window
 from wardrop.run import Run, Tuning
 
 _CAREFUL = {"tol": 1e-9, "mu_strategy": "adaptive", "nlp_scaling_method": "none"}
-_FAST = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "min_refinement_steps": 0}
+_FAST = {
+    **{"mehrotra_algorithm": "yes", "max_iter": 60, "min_refinement_steps": 0},
+    **{"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 6},
+}
+"""For a convex QP with some dense rows. A customised model may need the next attempt."""
 _TUNING: Tuning = {
     "HiGHS": [{"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}, {}],
     "Ipopt": [_CAREFUL | _FAST, _CAREFUL, {}],

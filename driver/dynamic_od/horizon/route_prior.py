@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wardrop.data.arrays import Floats, Ints, best_in_group, sum_by
 from wardrop.data.demand import Demand
@@ -25,13 +26,14 @@ _LONGEST_DETOUR = 2.5
 _LOGIT = 8.0
 """Per relative detour: a route that takes 25% longer draws a seventh of the traffic."""
 _LEAST_WEIGHT = 0.005
+_REFINEMENTS = 6
 
 
 class RoutePrior:
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self._lot = site, _lots(site)
         self._per_pair = int(np.clip(_MOST_ROUTES // len(site.pairs), 2, _MOST_PER_PAIR))
-        detours = _by_way_of_each_link(site)
+        detours = _by_way_of_each_link(site, site.costs.when_empty + self._lot)
         self._has_choice = len(detours) > len(site.pairs)
         self.alternatives = self._reasonable(detours)
 
@@ -55,22 +57,23 @@ class RoutePrior:
             return self.alternatives, self.alternatives, minutes
         shares, cost = lower_level.shares_of(flows), minutes + site.costs.charge
         others = self.alternatives.followed_by(
-            shortest_trees(site.network, cost, site.pairs).routes()
+            shortest_trees(site.network, cost + self._lot, site.pairs).routes()
         )
         routes = shares.followed_by(others.with_flow(0 * others.flow)).merged()
         appeal = np.exp(-_LOGIT * (_detour(routes, cost) - 1)) + _LEAST_WEIGHT
         ones = np.ones(len(splits))
         logit = routes.with_flow(appeal).carrying(ones)
-        kept = _rank(routes.pair, -routes.flow - logit.flow) < self._per_pair + _MOST_PER_PAIR
+        rank = _rank(routes.pair, -routes.flow - logit.flow, routes.cost(self._lot))
+        kept = rank < self._per_pair + _MOST_PER_PAIR
         return logit.select(kept).carrying(ones), routes.select(kept).carrying(ones), minutes
 
     def _reasonable(self, routes: Routes) -> Routes:
         """Each pair's shortest few, and for any link that these miss, the best route over it."""
-        detour = _detour(routes, self._site.costs.when_empty)
-        kept = (_rank(routes.pair, detour) < self._per_pair) & (detour <= _LONGEST_DETOUR)
+        detour, lot = _detour(routes, self._site.costs.when_empty), routes.cost(self._lot)
+        kept = (_rank(routes.pair, detour, lot) < self._per_pair) & (detour <= _LONGEST_DETOUR)
         missed = ~np.isin(routes.links, routes.select(kept).links)
         over = routes.route_of_entry[missed]
-        kept[over[best_in_group(routes.links[missed], detour[over])]] = True
+        kept[over[_rank(routes.links[missed], detour[over], lot[over]) == 0]] = True
         return routes.select(kept).with_flow(np.ones(kept.sum()))
 
 
@@ -80,18 +83,33 @@ def _detour(routes: Routes, link_cost: Floats) -> Floats:
     return cost / cost[best_in_group(routes.pair, cost)][routes.pair]
 
 
-def _rank(group: Ints, score: Floats) -> Ints:
-    order = np.lexsort((score.round(9), group))
+def _lots(site: Site) -> Floats:
+    """By link: a tiny cost that breaks ties, in favour of few links, which keeps free cycles out.
+
+    It is drawn from what the link and its surroundings are like, by colour refinement. Ids decide
+    only between links that nothing else tells apart.
+    """
+    network, pairs, mixed = site.network, site.pairs, pd.util.hash_array
+    colour = mixed((site.costs.when_empty + np.log1p(site.costs.capacity) / np.pi).round(9))
+    for _ in range(_REFINEMENTS):
+        node = np.zeros(network.n_nodes, dtype=np.uint64)
+        np.add.at(node, np.r_[network.tail, network.head], np.r_[colour, mixed(colour)])
+        np.add.at(node, pairs.origin, mixed(mixed(node)[pairs.destination]))
+        colour = mixed(colour + node[network.tail] + mixed(node)[network.head])
+    by_id = mixed(network.link_ids.to_numpy(dtype=object))
+    return 1e-6 + (1e-7 * colour + 1e-11 * by_id) / 2.0**64
+
+
+def _rank(group: Ints, score: Floats, lot: Floats) -> Ints:
+    order = np.lexsort((lot, score.round(6), group))
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order)) - np.searchsorted(group[order], group[order])
     return rank
 
 
-def _by_way_of_each_link(site: Site) -> Routes:
+def _by_way_of_each_link(site: Site, cost: Floats) -> Routes:
     """For each pair and link, the shortest way over that link, if it passes no node twice."""
-    network, pairs = site.network, site.pairs
-    # Among equals the way with the fewest links wins, which keeps free cycles out.
-    cost, nodes = site.costs.when_empty + 1e-9, np.arange(network.n_nodes)
+    network, pairs, nodes = site.network, site.pairs, np.arange(site.network.n_nodes)
 
     def ways(starts: Ints, ends: Ints) -> dict[tuple[int, int], tuple[int, ...]]:
         start, end = (grid.ravel() for grid in np.meshgrid(starts, ends))
