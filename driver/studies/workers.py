@@ -34,8 +34,10 @@ def on_this_machine(calls: Calls, jobs: int | None) -> Outcomes:
                     pool.shutdown(kill_workers=True)
                 yield number, future.result() if error is None else _lost(error)
     finally:
-        for pool in (*idle, *(pool for _, pool in busy.values())):
+        for _, pool in busy.values():
             pool.shutdown(kill_workers=True)
+        for pool in idle:
+            pool.shutdown()
 
 
 def on_cluster(calls: Calls, address: str) -> Outcomes:
