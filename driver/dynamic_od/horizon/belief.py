@@ -5,6 +5,7 @@ has the multinomial form diag(p) - p p'. So none changes an inflow.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,7 @@ _SHRINKAGE = 0.5
 """Variances follow the latest splits, drawn this far to the prior so that none is stuck at 0."""
 _LARGE_FLOW = 20.0
 """Above this many vehicles, route choice varies more by whim than by chance."""
+_MOST_FOR_DENSE = 40
 
 
 class Groups:
@@ -28,8 +30,12 @@ class Groups:
 
     def __init__(self, group: Ints, size: int) -> None:
         self.group = group
-        entries = (np.ones(len(group)), group, np.arange(len(group) + 1))
-        self._members = sparse.csc_array(entries, shape=(size, len(group)))
+        self._members: Any
+        if len(group) <= _MOST_FOR_DENSE:
+            self._members = np.equal.outer(np.arange(size), group).astype(float)
+        else:
+            entries = (np.ones(len(group)), group, np.arange(len(group) + 1))
+            self._members = sparse.csc_array(entries, shape=(size, len(group)))
 
     def total(self, values: Floats) -> Floats:
         sums = self._members @ values.reshape(-1, len(self.group)).T

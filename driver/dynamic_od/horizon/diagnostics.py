@@ -96,12 +96,13 @@ def _warnings(pairs: pd.DataFrame, detectors: pd.DataFrame) -> list[str]:
 
 def _silences(site: Site, reports: Sequence[Report], detectors: pd.DataFrame) -> list[str]:
     """Zeros that other flows can explain are believed, although a dead detector gives them too."""
-    is_odd = ((stacked(reports, "counts") == 0) & (stacked(reports, "excess") < -_BUSY)).sum(axis=0)
+    counts, missed = stacked(reports, "counts"), stacked(reports, "excess") < -_BUSY
+    is_silent = ~(counts > 0).any(axis=0) & missed.any(axis=0)
     named = set(detectors[detectors["contradicts"]].set_index(["kind", "detector"]).index)
-    places = zip(place_names(site), is_odd >= _LEAST_WINDOWS, strict=True)
+    places = zip(place_names(site), is_silent, strict=True)
     if silent := [" ".join(place) for place, odd in places if odd and place not in named]:
         return [
-            f"Nothing was counted at {listing(silent)} in intervals when traffic was expected "
+            f"Nothing was counted at {listing(silent)}, although traffic was expected "
             "there. Unless the road was empty, the detector is dead: leave those counts blank."
         ]
     return []

@@ -160,17 +160,16 @@ class Posterior:
     def excesses(self) -> tuple[Floats, Floats]:
         """Each count less what the other detectors make of it; and, for its detector, the share
         by which it overcounts in this window, or 0 if chance could explain that."""
-        excess, bias = np.zeros((2, len(self.counted)))
+        place = self.passing.place
+        # By blocks, one for each detector.
+        covariance = np.linalg.inv(self._lenient * np.equal.outer(place, place))
+        excess = covariance @ (self._lenient @ self.surprise)
+        implied = np.maximum(self.counted - excess, 1.0)
         distrust = self._sources["bias"] + np.diag(self.doubt)
-        for place in np.unique(self.passing.place):
-            own = np.flatnonzero(self.passing.place == place)
-            covariance = np.linalg.inv(self._lenient[own][:, own])
-            excess[own] = covariance @ self._lenient[own] @ self.surprise
-            implied = np.maximum(self.counted[own] - excess[own], 1.0)
-            weights = np.linalg.solve(covariance - distrust[own][:, own], implied)
-            score, information = weights @ excess[own], weights @ implied
-            if score**2 > _OUTLIER**2 * information > 0:
-                bias[own] = score / information
+        weights = np.linalg.solve(covariance - distrust, implied)
+        score, information = (np.bincount(place, weights * x)[place] for x in (excess, implied))
+        is_clear = (score**2 > _OUTLIER**2 * information) & (information > 0)
+        bias = np.divide(score, information, out=np.zeros(len(place)), where=is_clear)
         return excess, np.where(self._is_dead & (excess < -_FEW), -1.0, bias)
 
     def noise_evidence(self) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """One window's quadratic program: handing it to a solver, and checking what comes back."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from wardrop.customization import Customization, side_checks
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError
+from wardrop.data.observations import Site
 from wardrop.dynamic_od.horizon.belief import prior_spread
 from wardrop.dynamic_od.horizon.memory import place_names
 from wardrop.dynamic_od.horizon.posterior import Posterior
@@ -34,19 +36,26 @@ class Solution:
     residuals: dict[str, float]
 
 
+@lru_cache(maxsize=1)
+def _names(site: Site) -> tuple[list[str], list[tuple[str, str]], list[str]]:
+    """Of the origins, the pairs and the places."""
+    network, places = site.network, [" ".join(place) for place in place_names(site)]
+    return network.node_ids[site.pairs.origins].tolist(), site.pairs.ids(network), places
+
+
 def window_of(posterior: Posterior, labels: list[Any]) -> Window:
     belief, passing = posterior.belief, posterior.passing
     site, memory, first = belief.site, belief.memory, belief.first
-    network, origin, places = site.network, site.pairs.origin_number, place_names(site)
+    origin, (origins, pairs, places) = site.pairs.origin_number, _names(site)
     # The splits' sums are constrained, so any variance will do for them, and makes a factor exist.
     sums = np.equal.outer(origin, origin) * (prior_spread(site) * belief.prior.mean() ** 2)
     return Window(
         intervals=labels,
-        origins=network.node_ids[site.pairs.origins].tolist(),
-        pairs=site.pairs.ids(network),
-        routes=memory.routes.texts(network),
+        origins=origins,
+        pairs=pairs,
+        routes=memory.routes.texts(site.network),
         counts=[
-            (labels[cohort - first], " ".join(places[place]))
+            (labels[cohort - first], places[place])
             for cohort, place in zip(passing.cohort.tolist(), passing.place.tolist(), strict=True)
         ],
         origin_of_pair=origin,
