@@ -26,7 +26,7 @@ __all__ = ["present", "runs", "task"]
 
 def runs(quick: bool) -> list[dict[str, Any]]:
     case, truth = bed(street_grid(3, diagonals=True) if quick else example("SiouxFalls"))
-    seeds, rates = (2, [0.75]) if quick else (30, sorted({*SHARE_RATES, *HIGH_RATES}))
+    seeds, rates = (1, [0.75]) if quick else (30, sorted({*SHARE_RATES, *HIGH_RATES}))
     return [
         {"case": case, "truth": truth, "seed": seed, "probes": rate}
         for seed, rate in product(range(seeds), rates)

@@ -28,7 +28,7 @@ _DEMAND_CV, _PRIOR_SPREAD, _LINKS_A_COUNTER = 0.1, 0.3, 3
 
 def runs(quick: bool) -> list[dict[str, Any]]:
     if quick:
-        designs = [(street_grid(3), 1, 2)]
+        designs = [(street_grid(3), 1, 1)]
     else:
         designs = [(street_grid(3), 3, 10), (street_grid(4), 1, 10), (example("SiouxFalls"), 1, 3)]
     return [

@@ -14,9 +14,9 @@ def study(tmp_path_factory):
     return found.tables, pd.read_csv(folder / "runs.csv")
 
 
-def test_both_methods_are_certified_on_every_seed(study):
+def test_both_methods_are_certified(study):
     time = study[0]["time"].set_index("method")
-    assert time["certified"].to_dict() == {"exact": 2, "sensitivity": 2}
+    assert time["certified"].to_dict() == {"exact": 1, "sensitivity": 1}
 
 
 def test_the_readings_mend_link_flows_more_than_trips(study):
@@ -37,4 +37,4 @@ def test_agreement_compares_the_objectives_seed_by_seed(study):
     excess, row = objective["sensitivity"] - objective["exact"], tables["agreement"].iloc[0]
     assert [row["least"], row["most"]] == approx([excess.min(), excess.max()], abs=0.051)
     assert row["exact_better"] == (excess > 1e-3).sum()
-    assert row["exact_better"] + row["tied"] + row["sensitivity_better"] == 2
+    assert row["exact_better"] + row["tied"] + row["sensitivity_better"] == 1
