@@ -18,12 +18,13 @@ __all__ = ["present", "runs", "task"]
 
 
 def runs(quick: bool) -> list[dict[str, Any]]:
-    seeds, loads = (1, (0.25, 1.5)) if quick else (10, (0.25, 0.5, 0.75, 1.0, 1.5, 2.0))
-    networks = [("two routes", 0), ("late bottleneck", 0), *product(["ring"], range(seeds))]
-    return [
-        {"network": network, "seed": seed, "load": load}
-        for (network, seed), load in product(networks, loads)
-    ]
+    by_formula = ("two routes", "late bottleneck")
+    if quick:
+        chosen = [*product(by_formula, [0], [1.5]), *product(["ring"], [0], [0.25, 1.0])]
+    else:
+        loads = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
+        chosen = [*product(by_formula, [0], loads), *product(["ring"], range(10), loads)]
+    return [{"network": network, "seed": seed, "load": load} for network, seed, load in chosen]
 
 
 def task(network: str, seed: int, load: float) -> pd.DataFrame:

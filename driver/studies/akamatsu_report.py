@@ -31,7 +31,7 @@ def present(table: pd.DataFrame) -> Presentation:
     best = best.groupby([table[key] for key in _CASE]).transform("max")
     table = table.assign(excess=100 * (table["total"] / best - 1), gap=100 * table["gap"])
     cases = table.pivot(index=_CASE, columns="principle", values=["total", "excess", "gap"])
-    cases.columns = [f"{principle}_{figure}".removesuffix("_total") for figure, principle in cases]
+    cases.columns = cases.columns.map(lambda key: f"{key[1]}_{key[0]}".removesuffix("_total"))
     cases = cases.reset_index().sort_values(["network", "load"], ascending=[False, True])
     is_ring = cases["network"] == "ring"
     tables = {"closed_forms": _closed_forms(cases[~is_ring]), "rings": _rings(cases[is_ring])}

@@ -11,7 +11,7 @@ def tables(tmp_path_factory):
         "akamatsu", tmp_path_factory.mktemp("akamatsu"), quick=True, jobs=1
     )
     assert failures == 0
-    assert found.notes[-1].startswith("18 of 18 answers are certified")
+    assert found.notes[-1].startswith("12 of 12 answers are certified")
     return found.tables
 
 
