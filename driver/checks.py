@@ -13,8 +13,8 @@ from wardrop.data.checks import timing, units
 from wardrop.data.checks.flaw import Flaw
 from wardrop.data.demand import Demand
 from wardrop.data.errors import collecting, listing
+from wardrop.data.estimation.probes import probe_routes
 from wardrop.data.network import Network, positions
-from wardrop.data.probes import probe_routes
 from wardrop.solvers.shortest_paths import connected, shortest_trees
 
 _ORIGINS_AT_ONCE = 200

@@ -158,7 +158,7 @@ def _check_size(size: float, most: float, what: str) -> None:
 
 def _equilibrium(assignment: Assignment, before: Routes | None, gap: float) -> Flows:
     # Imported here because Numba is slow to load.
-    from wardrop.solvers.equilibrium.gradient_projection import gradient_projection
+    from wardrop.solvers.equilibrium.classical.gradient_projection import gradient_projection
 
     start = None if before is None else before.carrying(assignment.demand.trips)
     for iterate in islice(gradient_projection(assignment, start), _MOST_ITERATIONS):

@@ -12,8 +12,8 @@ from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.data.case import Case, required, source_of, where
 from wardrop.data.demand import Demand
 from wardrop.data.errors import InputError, listing
+from wardrop.data.estimation.od_pairs import od_pairs
 from wardrop.data.network import Network, positions
-from wardrop.data.od_pairs import od_pairs
 from wardrop.data.source import Source
 from wardrop.options import number, one_of
 from wardrop.solvers.dynamic_od import simulation_demand as demand

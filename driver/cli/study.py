@@ -11,6 +11,7 @@ import wardrop
 from wardrop.catalogue import problem_class
 from wardrop.data.errors import InputError
 from wardrop.options import one_of
+from wardrop.output.wording import figure_text
 
 STUDIES = ("matsumoto", "horiba", "kurauchi", "kawamura", "akamatsu")
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one a core.")]
@@ -42,7 +43,7 @@ def study(
     for title, table in found.tables.items():
         print(
             title,
-            table.to_string(index=False, float_format="{:.4g}".format, na_rep=""),
+            table.to_string(index=False, float_format=figure_text, na_rep=""),
             sep="\n",
             end="\n\n",
         )

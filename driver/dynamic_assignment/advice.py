@@ -12,8 +12,8 @@ import pandas as pd
 from wardrop.certificate import Check
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.demand import Demand
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError
-from wardrop.data.queues import Traffic
 from wardrop.dynamic_assignment.checks import reload_check
 from wardrop.dynamic_assignment.loading import Loaded, tick_of
 from wardrop.solvers.shortest_paths import shortest_trees

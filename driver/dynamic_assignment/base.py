@@ -5,7 +5,7 @@ from typing import Generic, Protocol, TypeVar
 import pandas as pd
 
 from wardrop.data.case import Case
-from wardrop.data.queues import Traffic
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.dynamic_assignment.given import read_given
 from wardrop.dynamic_assignment.loading import Loaded
 from wardrop.dynamic_assignment.tables import mean_quickest_times

@@ -6,8 +6,8 @@ import numpy as np
 
 from wardrop.certificate import Check
 from wardrop.data.arrays import Flags, Floats, members, sum_by
-from wardrop.data.queues import Departures
-from wardrop.data.queues_flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.queues import Departures
 from wardrop.dynamic_assignment.loading import Loaded, load, tick_of
 
 _TOLERANCE = 1e-5

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate, Check, Claim
-from wardrop.data.queues import Traffic
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.dynamic_assignment.base import DynamicProblem
 from wardrop.dynamic_assignment.checks import caveat, physical_checks, reload_check
 from wardrop.dynamic_assignment.loading import Loaded, tick_of

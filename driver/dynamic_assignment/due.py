@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.certificate import Certificate, Claim
-from wardrop.data.queues import Traffic
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.dynamic_assignment.base import DynamicProblem
 from wardrop.dynamic_assignment.charts import convergence_chart
 from wardrop.dynamic_assignment.checks import caveat, gap_check, physical_checks
@@ -18,13 +18,11 @@ from wardrop.dynamic_assignment.slices.residuals import slice_checks
 from wardrop.dynamic_assignment.slices.stepping import Equilibrium, middle_slice, solve_slices
 from wardrop.dynamic_assignment.slices.tables import read_states, residual_chart, slice_tables
 from wardrop.dynamic_assignment.tables import present, read_loaded
-from wardrop.models.dynamic_assignment import (
-    slice_conditions,
-    slice_gap,
-    slice_lp,
-    slice_milp,
-    slice_scholtes,
-)
+from wardrop.models.dynamic_assignment.slices import conditions as slice_conditions
+from wardrop.models.dynamic_assignment.slices import gap as slice_gap
+from wardrop.models.dynamic_assignment.slices import lp as slice_lp
+from wardrop.models.dynamic_assignment.slices import milp as slice_milp
+from wardrop.models.dynamic_assignment.slices import scholtes as slice_scholtes
 from wardrop.problem import Method
 from wardrop.result import Findings
 from wardrop.run import Run

@@ -9,8 +9,8 @@ import pandas as pd
 
 from wardrop.certificate import Certificate, Claim
 from wardrop.data.arrays import Floats, Ints, best_in_group
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.network import positions
-from wardrop.data.queues import Traffic
 from wardrop.dynamic_assignment.advice import Advice, Clock, Detours, follow
 from wardrop.dynamic_assignment.base import DynamicProblem
 from wardrop.dynamic_assignment.checks import caveat, physical_checks

@@ -8,16 +8,16 @@ import pandas as pd
 
 from wardrop.certificate import Certificate
 from wardrop.data.case import Case
+from wardrop.data.dynamic_assignment.schedule import Commute
 from wardrop.data.errors import InputError
 from wardrop.data.examples.commute import commute as bottleneck
-from wardrop.data.schedule import Commute
 from wardrop.dynamic_assignment.elastic import certificate, exact, newton
 from wardrop.dynamic_assignment.elastic.answer import Commuting
 from wardrop.dynamic_assignment.elastic.given import read_commute
 from wardrop.dynamic_assignment.elastic.tables import findings, read_answer
 from wardrop.dynamic_assignment.elastic_options import ELASTIC_DUE, ElasticOptions
 from wardrop.dynamic_assignment.tables import mean_quickest_times
-from wardrop.models.dynamic_assignment import elastic_mpcc
+from wardrop.models.dynamic_assignment.elastic import mpcc as elastic_mpcc
 from wardrop.problem import Method, Problem
 from wardrop.result import Findings, Result
 from wardrop.run import Run

@@ -5,9 +5,9 @@ import pandas as pd
 
 from wardrop.data.case import Case, source_of
 from wardrop.data.demand import Demand
+from wardrop.data.dynamic_assignment.queues import Departures, PointQueues, Traffic
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
-from wardrop.data.queues import Departures, PointQueues, Traffic
 
 
 def read_given(case: Case, notes: list[str]) -> Traffic:

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wardrop.data.arrays import Floats
-from wardrop.data.queues import Traffic
-from wardrop.data.queues_flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.solvers.shortest_paths import shortest_trees
 
 if TYPE_CHECKING:

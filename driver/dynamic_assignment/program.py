@@ -10,11 +10,11 @@ import pandas as pd
 
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.demand import Demand
+from wardrop.data.dynamic_assignment.flows import LinkPlan
+from wardrop.data.dynamic_assignment.queues import Traffic
+from wardrop.data.dynamic_assignment.steps import Steps, lag_of
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
-from wardrop.data.queues import Traffic
-from wardrop.data.queues_flows import LinkPlan
-from wardrop.data.queues_steps import Steps, lag_of
 from wardrop.dynamic_assignment.options import DsoOptions
 from wardrop.run import Run, Tuning
 from wardrop.solvers.shortest_paths import shortest_trees

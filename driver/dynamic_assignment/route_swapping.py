@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, SolveError
-from wardrop.data.queues import Traffic
 from wardrop.dynamic_assignment.loading import Loaded, load
 from wardrop.run import TIME_IS_UP, Run
 

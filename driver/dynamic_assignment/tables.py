@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
-from wardrop.data.queues import Traffic
-from wardrop.data.queues_flows import Curves, RouteFlows
 from wardrop.data.routes import Routes
 from wardrop.data.schema import Column, Table
 from wardrop.dynamic_assignment.charts import charts_of

@@ -8,7 +8,7 @@ import pandas as pd
 from wardrop.certificate import Check
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError
-from wardrop.data.observations import Observations, Site
+from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.schema import Column, Table
 from wardrop.data.source import Source
 from wardrop.tables import answer_table, signed

@@ -7,7 +7,7 @@ import numpy as np
 
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.assignment import Assignment
-from wardrop.data.observations import Observations, Site
+from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.routes import Routes
 from wardrop.equilibrium import classical, entropy, exact
 from wardrop.equilibrium.flows import Flows

@@ -11,8 +11,8 @@ from wardrop.certificate import Certificate
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError, listing
+from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples import example
-from wardrop.data.observations import Observations
 from wardrop.dynamic_od import flow_checks, scoring
 from wardrop.dynamic_od.charts import charts_of
 from wardrop.dynamic_od.horizon import certificate as horizon_certificate

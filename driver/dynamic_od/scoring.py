@@ -5,7 +5,7 @@ import pandas as pd
 
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import listing
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 
 _WHY_NOT_USED = {
     "inflow unknown": "they saw vehicles that entered before the first interval, during a gap or "

@@ -31,7 +31,7 @@ def iterate(
     run.progress("Loading the compiled algorithm", 0.0)
     # Imported here because Numba is slow to load.
     algorithm: Callable[[Assignment, Routes | None], Iterator[Iterate]]
-    algorithm = getattr(import_module(f"wardrop.solvers.equilibrium.{module}"), function)
+    algorithm = getattr(import_module(f"wardrop.solvers.equilibrium.classical.{module}"), function)
     at_the_floor = 0
     for number, step in enumerate(algorithm(assignment, start)):
         record(run, number, step.gap, assignment.costs.beckmann(step.link_flow))

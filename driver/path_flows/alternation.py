@@ -6,7 +6,7 @@ import numpy as np
 
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import SolveError
-from wardrop.data.probe_evidence import Evidence
+from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.path_flows.corrections import Corrected, correct
 from wardrop.path_flows.estimators import Estimate, Estimator
 from wardrop.path_flows.options import PathFlowOptions

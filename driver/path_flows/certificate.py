@@ -16,7 +16,7 @@ import numpy as np
 from wardrop.certificate import Certificate, Check, Claim
 from wardrop.customization import SideConditions, side_checks
 from wardrop.data.arrays import Floats, sum_by
-from wardrop.data.probe_evidence import Evidence
+from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.path_flows.alternation import Round, alternate, flow_scale
 from wardrop.path_flows.corrections import SOLVED
 from wardrop.path_flows.estimators import Estimate

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import SolveError, listing
-from wardrop.data.probe_evidence import Evidence
+from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.models.path_flows import share_correction, total_correction, trip_correction
 from wardrop.path_flows.options import PathFlowOptions
 from wardrop.path_flows.posing import WAY_OUT, InfeasibleError

@@ -9,9 +9,9 @@ from wardrop.data.arrays import Flags, Floats, sum_by
 from wardrop.data.assignment import Assignment
 from wardrop.data.case import Case, required, source_of, where
 from wardrop.data.errors import InputError, SolveError, listing
+from wardrop.data.estimation.probe_evidence import Evidence
+from wardrop.data.estimation.probes import probe_routes
 from wardrop.data.network import positions
-from wardrop.data.probe_evidence import Evidence
-from wardrop.data.probes import probe_routes
 from wardrop.data.routes import Routes
 from wardrop.equilibrium import classical, entropy, exact
 from wardrop.equilibrium.given import read_given as read_assignment

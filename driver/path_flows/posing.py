@@ -7,7 +7,7 @@ from scipy.special import kl_div, rel_entr
 
 from wardrop.data.arrays import Flags, Floats, best_in_group
 from wardrop.data.errors import SolveError, listing
-from wardrop.data.probe_evidence import Estimation, Evidence
+from wardrop.data.estimation.probe_evidence import Estimation, Evidence
 from wardrop.path_flows.options import PathFlowOptions
 from wardrop.run import Run
 

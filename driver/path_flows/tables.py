@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats, sum_by
-from wardrop.data.probe_evidence import Evidence
+from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.data.routes import Routes
 from wardrop.data.schema import Column, Table
 from wardrop.path_flows.estimators import Estimate

@@ -11,7 +11,7 @@ from scipy import sparse
 from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.case import Case
 from wardrop.data.errors import listing
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 from wardrop.ramp_od.tree import RouteTree
 from wardrop.solvers.dynamic_od.windows import entry_times, overlap
 

@@ -1,4 +1,4 @@
-"""A study is a module with `runs(quick)`, `task(**settings)` and `present(table)`."""
+"""A study is a package whose module `experiment` has `runs(quick)`, `task(**settings)` and `present(table)`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Presentation:
 
 def run_study(name: str, out: Path, *, quick: bool, **where: Any) -> tuple[Presentation, int, Path]:
     """What was found, the number of runs that failed, and the folder that was written."""
-    study = import_module(f"{__package__}.{name}")
+    study = import_module(f"{__package__}.{name}.experiment")
     runs = study.runs(quick)
     table = sweep(study.task, runs, folder=out, **where)
     errors = table["error"].dropna()

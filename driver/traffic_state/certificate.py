@@ -5,10 +5,10 @@ import numpy as np
 from wardrop.certificate import Certificate, Check, Claim
 from wardrop.customization import SideConditions, side_checks
 from wardrop.data.arrays import Floats
-from wardrop.data.daily import SOURCES, Survey
+from wardrop.data.estimation.daily import SOURCES, Survey
 from wardrop.equilibrium.flows import Flows
-from wardrop.solvers.likelihood_curvature import Curvature
-from wardrop.solvers.likelihood_tangent import state_at
+from wardrop.solvers.traffic_state.curvature import Curvature
+from wardrop.solvers.traffic_state.tangent import state_at
 from wardrop.traffic_state.search import TOLERANCE, Estimate
 
 FLOW_TOLERANCE = 1e-5

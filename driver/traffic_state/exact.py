@@ -7,13 +7,13 @@ from typing import Any
 import pyomo.environ as pyo
 
 from wardrop.customization import Customization
-from wardrop.data.daily import State, Survey
 from wardrop.data.errors import InputError, SolveError
+from wardrop.data.estimation.daily import State, Survey
 from wardrop.data.routes import Routes
 from wardrop.run import Run
 from wardrop.solvers.complementarity import minimise_products
-from wardrop.solvers.likelihood_curvature import Curvature
-from wardrop.solvers.likelihood_tangent import near_shortest, state_at
+from wardrop.solvers.traffic_state.curvature import Curvature
+from wardrop.solvers.traffic_state.tangent import near_shortest, state_at
 from wardrop.traffic_state.certificate import gain_of
 from wardrop.traffic_state.options import TrafficStateOptions
 from wardrop.traffic_state.search import (

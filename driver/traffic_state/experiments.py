@@ -11,10 +11,10 @@ import pandas as pd
 from wardrop.data.assignment import Assignment
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, listing
-from wardrop.data.lognormal import MeanVarianceCosts, delay_factors, log_variance
+from wardrop.data.estimation.lognormal import MeanVarianceCosts, delay_factors, log_variance
 from wardrop.data.network import positions
 from wardrop.options import COUNT, NOT_NEGATIVE, POSITIVE
-from wardrop.solvers.likelihood_tangent import equilibrium
+from wardrop.solvers.traffic_state.tangent import equilibrium
 from wardrop.traffic_state.given import ONLY_PERIOD, read_assignment
 from wardrop.traffic_state.options import CV
 

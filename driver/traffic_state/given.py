@@ -9,14 +9,14 @@ from wardrop.data.arrays import Flags, Floats
 from wardrop.data.assignment import Assignment
 from wardrop.data.case import Case, required, source_of, where
 from wardrop.data.costs import BprCosts
-from wardrop.data.daily import USUAL_VARIANCE, Readings, Survey
 from wardrop.data.errors import InputError, listing
-from wardrop.data.lognormal import MeanVarianceCosts, log_variance
+from wardrop.data.estimation.daily import USUAL_VARIANCE, Readings, Survey
+from wardrop.data.estimation.lognormal import MeanVarianceCosts, log_variance
 from wardrop.data.network import positions
 from wardrop.equilibrium.given import read_given
 from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.run import Run
-from wardrop.solvers.likelihood_tangent import equilibrium
+from wardrop.solvers.traffic_state.tangent import equilibrium
 from wardrop.traffic_state.options import TrafficStateOptions
 
 ONLY_PERIOD = "all"

@@ -7,14 +7,14 @@ import pandas as pd
 
 from wardrop.certificate import Certificate
 from wardrop.data.case import Case, where
-from wardrop.data.daily import State, Survey
 from wardrop.data.errors import listing
+from wardrop.data.estimation.daily import State, Survey
 from wardrop.models.traffic_state import mpcc
 from wardrop.problem import Method, Problem
 from wardrop.result import Findings, Result
 from wardrop.run import Run
-from wardrop.solvers.likelihood import Fit
-from wardrop.solvers.likelihood_curvature import Curvature
+from wardrop.solvers.traffic_state.curvature import Curvature
+from wardrop.solvers.traffic_state.likelihood import Fit
 from wardrop.tables import Tables
 from wardrop.traffic_state import exact, sensitivity
 from wardrop.traffic_state.certificate import judge

@@ -11,14 +11,14 @@ import pandas as pd
 from scipy import optimize
 
 from wardrop.data.arrays import Floats, Ints, largest
-from wardrop.data.daily import State, Survey
 from wardrop.data.errors import InputError, SolveError, listing
+from wardrop.data.estimation.daily import State, Survey
 from wardrop.data.network import positions
 from wardrop.data.schema import Column, Table
 from wardrop.models.traffic_state import likeliest_trips
 from wardrop.run import Run
-from wardrop.solvers.likelihood import with_best_variances
-from wardrop.solvers.likelihood_tangent import near_shortest
+from wardrop.solvers.traffic_state.likelihood import with_best_variances
+from wardrop.solvers.traffic_state.tangent import near_shortest
 from wardrop.tables import answer_table, signed
 from wardrop.traffic_state.certificate import FLOW_TOLERANCE, flow_misfit
 from wardrop.traffic_state.options import TrafficStateOptions

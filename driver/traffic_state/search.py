@@ -9,12 +9,12 @@ import pyomo.environ as pyo
 
 from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats
-from wardrop.data.daily import USUAL_VARIANCE, State, Survey
+from wardrop.data.estimation.daily import USUAL_VARIANCE, State, Survey
 from wardrop.data.routes import Routes
 from wardrop.run import Run, Tuning
-from wardrop.solvers.likelihood import with_best_noise
-from wardrop.solvers.likelihood_curvature import Curvature
-from wardrop.solvers.likelihood_tangent import state_at
+from wardrop.solvers.traffic_state.curvature import Curvature
+from wardrop.solvers.traffic_state.likelihood import with_best_noise
+from wardrop.solvers.traffic_state.tangent import state_at
 from wardrop.traffic_state.options import TrafficStateOptions
 
 TOLERANCE = 1e-6

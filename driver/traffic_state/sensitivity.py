@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from wardrop.data.arrays import Floats
-from wardrop.data.daily import State, Survey
 from wardrop.data.errors import InputError, SolveError
+from wardrop.data.estimation.daily import State, Survey
 from wardrop.models.traffic_state import linearised
 from wardrop.run import Duals, Run
-from wardrop.solvers.likelihood import Fit
-from wardrop.solvers.likelihood_curvature import Curvature
-from wardrop.solvers.likelihood_kinks import binding_walls
-from wardrop.solvers.likelihood_start import better_start
-from wardrop.solvers.likelihood_tangent import state_at, tangents_at
+from wardrop.solvers.traffic_state.curvature import Curvature
+from wardrop.solvers.traffic_state.kinks import binding_walls
+from wardrop.solvers.traffic_state.likelihood import Fit
+from wardrop.solvers.traffic_state.start import better_start
+from wardrop.solvers.traffic_state.tangent import state_at, tangents_at
 from wardrop.traffic_state.options import TrafficStateOptions
 from wardrop.traffic_state.search import (
     GOAL,

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from wardrop.data.arrays import Floats
-from wardrop.data.daily import Survey
-from wardrop.solvers.likelihood import Fit
-from wardrop.solvers.likelihood_curvature import Curvature
+from wardrop.data.estimation.daily import Survey
+from wardrop.solvers.traffic_state.curvature import Curvature
+from wardrop.solvers.traffic_state.likelihood import Fit
 
 _Z = float(ndtri(0.975))
 """Intervals hold 95%."""

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from wardrop.data.queues import Traffic
+from wardrop.data.dynamic_assignment.queues import Traffic
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.queues import Traffic
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.models.dynamic_assignment.destinations import Ways
 
 

@@ -19,7 +19,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.queues_steps import Steps
+from wardrop.data.dynamic_assignment.steps import Steps
 from wardrop.models.dynamic_assignment.destinations import Ways
 
 _DRIVING = 1e-6

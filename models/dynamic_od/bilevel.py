@@ -19,7 +19,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from wardrop.data.arrays import Floats, members
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 
 
 def build(observations: Observations, prior_weight: float) -> Any:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from wardrop.data.arrays import Floats, largest
-from wardrop.data.probe_evidence import Evidence
+from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.models.path_flows.route_flows import by_id, scale, weighted_sums
 
 

@@ -9,7 +9,7 @@ from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
 from wardrop.data.arrays import members
-from wardrop.data.probe_evidence import Estimation, Evidence
+from wardrop.data.estimation.probe_evidence import Estimation, Evidence
 
 
 def with_route_flows(name: str, evidence: Evidence) -> Any:

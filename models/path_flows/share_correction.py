@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats, members
-from wardrop.data.probe_evidence import Evidence
+from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.models.path_flows.count_fit import least_change
 from wardrop.models.path_flows.route_flows import by_id
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.probe_evidence import Estimation
+from wardrop.data.estimation.probe_evidence import Estimation
 from wardrop.models.path_flows.route_flows import (
     keep_count_sum,
     relative_entropy,

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.probe_evidence import Evidence
+from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.models.path_flows.route_flows import scale
 
 

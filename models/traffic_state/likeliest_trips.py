@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from wardrop.data.daily import State, Survey
+from wardrop.data.estimation.daily import State, Survey
 from wardrop.models.traffic_state.posterior import add_demand, by_period, fill, products, scale
 
 _ALLOWANCE = 1e-4

@@ -19,7 +19,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from wardrop.data.arrays import Flags
-from wardrop.data.daily import DETOUR_SPREAD, State, Survey, Tangent
+from wardrop.data.estimation.daily import DETOUR_SPREAD, State, Survey, Tangent
 from wardrop.models.traffic_state.posterior import (
     add_demand,
     add_posterior,

@@ -18,8 +18,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
-from wardrop.data.daily import State, Survey
-from wardrop.data.lognormal import delay_factors
+from wardrop.data.estimation.daily import State, Survey
+from wardrop.data.estimation.lognormal import delay_factors
 from wardrop.models.traffic_state.posterior import (
     add_demand,
     add_posterior,

@@ -23,7 +23,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy import sparse
 
-from wardrop.data.daily import LEVEL_SPREAD, SOURCES, USUAL_VARIANCE, State, Survey
+from wardrop.data.estimation.daily import LEVEL_SPREAD, SOURCES, USUAL_VARIANCE, State, Survey
 
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 25.0
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints, sum_by
+from wardrop.data.dynamic_assignment.flows import Curves, LinkPlan
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import SolveError
-from wardrop.data.queues import Traffic
-from wardrop.data.queues_flows import Curves, LinkPlan
 from wardrop.solvers.dynamic_assignment import packets, quickest
 from wardrop.solvers.dynamic_assignment.loader import Loader
 

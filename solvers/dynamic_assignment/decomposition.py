@@ -3,8 +3,8 @@
 import numpy as np
 
 from wardrop.data.arrays import Floats, members
-from wardrop.data.queues import Traffic
-from wardrop.data.queues_flows import RouteFlows
+from wardrop.data.dynamic_assignment.flows import RouteFlows
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.routes import Routes
 from wardrop.solvers.shortest_paths import shortest_trees
 

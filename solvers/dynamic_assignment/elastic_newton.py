@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import Floats, largest
-from wardrop.data.schedule import Commute, Slices
+from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 
 _SHRINK = 0.3
 _DAMPING = 1e-9

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from wardrop.data.arrays import Flags, Floats, Ints
+from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.queues import PointQueues
 from wardrop.data.errors import SolveError
-from wardrop.data.queues import PointQueues
-from wardrop.data.queues_flows import Curves, RouteFlows
 from wardrop.data.routes import Routes
 from wardrop.solvers.dynamic_assignment import packets
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.data.arrays import Flags, Floats, Ints
+from wardrop.data.dynamic_assignment.flows import Curves
+from wardrop.data.dynamic_assignment.queues import PointQueues
 from wardrop.data.network import Network
-from wardrop.data.queues import PointQueues
-from wardrop.data.queues_flows import Curves
 from wardrop.solvers.equilibrium.compiled import kernel
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from wardrop.data.arrays import Ints
-from wardrop.data.queues import Traffic
-from wardrop.data.queues_flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.routes import Routes
 from wardrop.solvers.dynamic_assignment import quickest, swaps
 from wardrop.solvers.shortest_paths import shortest_trees

@@ -12,7 +12,7 @@ from collections import deque
 import numpy as np
 
 from wardrop.data.arrays import Floats
-from wardrop.data.queues import Traffic
+from wardrop.data.dynamic_assignment.queues import Traffic
 
 _FAR = 1e12
 _PARTS = 4

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints, sum_by
-from wardrop.data.probe_evidence import Estimation
+from wardrop.data.estimation.probe_evidence import Estimation
 from wardrop.solvers.path_flows.newton import Point, covariance
 
 _TINY = 1e-300

@@ -11,6 +11,8 @@ from wardrop.data.arrays import Floats, Ints, largest, sum_by
 
 _CONVERGED = 1e-13
 _NEAR_ROUNDING = 1e-10
+_PATIENCE_WHEN_CLOSE, _CLOSE = 20, 1e-7
+"""Where the feasible set has no interior, the gap only creeps down."""
 _RIDGE = 1e-12
 """Relative to the diagonal. Counts that repeat each other make the curvature singular."""
 _ROUNDING = 1e-14
@@ -49,10 +51,12 @@ def newton(dual: Dual, start: Floats) -> Iterator[Point]:
     """Ends when rounding allows no better. On an unbounded dual it may not end."""
     point = dual.at(start)
     yield point
-    while point.gap > _CONVERGED:
+    creeping = 0
+    while point.gap > _CONVERGED and creeping < _PATIENCE_WHEN_CLOSE:
         better = _line_search(dual, point, _direction(dual, point))
         if better is None or (point.gap < _NEAR_ROUNDING and better.gap > point.gap / 2):
             return
+        creeping += point.gap / 2 < better.gap < _CLOSE
         point = better
         yield point
 

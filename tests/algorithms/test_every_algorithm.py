@@ -9,8 +9,8 @@ from algorithms.problems import check, random_assignment, small, solve, two_road
 
 from wardrop.data.errors import SolveError
 from wardrop.data.routes import Routes
-from wardrop.solvers.equilibrium.gradient_projection import gradient_projection
-from wardrop.solvers.equilibrium.link_based import biconjugate, frank_wolfe, msa
+from wardrop.solvers.equilibrium.classical.gradient_projection import gradient_projection
+from wardrop.solvers.equilibrium.classical.link_based import biconjugate, frank_wolfe, msa
 
 pytestmark = pytest.mark.parametrize(
     "algorithm", [msa, frank_wolfe, biconjugate, gradient_projection]

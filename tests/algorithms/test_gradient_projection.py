@@ -17,7 +17,7 @@ from algorithms.problems import (
 from support import KNOWN_OBJECTIVES, reference
 from wardrop.data.files.folder import read_case
 from wardrop.data.routes import Routes
-from wardrop.solvers.equilibrium.gradient_projection import gradient_projection
+from wardrop.solvers.equilibrium.classical.gradient_projection import gradient_projection
 
 
 @pytest.mark.parametrize("name", KNOWN_OBJECTIVES)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from algorithms.problems import assignment_of, solve
 
-from wardrop.solvers.equilibrium.gradient_projection import gradient_projection
+from wardrop.solvers.equilibrium.classical.gradient_projection import gradient_projection
 
 grid_case = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "grid.py"))["grid_case"]
 

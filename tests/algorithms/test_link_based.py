@@ -15,7 +15,7 @@ from algorithms.problems import (
 from support import KNOWN_OBJECTIVES, reference
 from wardrop.data.files.folder import read_case
 from wardrop.data.routes import Routes
-from wardrop.solvers.equilibrium.link_based import biconjugate, frank_wolfe, msa
+from wardrop.solvers.equilibrium.classical.link_based import biconjugate, frank_wolfe, msa
 
 
 def test_msa_averages_the_loadings():

@@ -5,7 +5,7 @@ import math
 import pyomo.environ as pyo
 import pytest
 from pyomo.mpec import Complementarity, complements
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 
 @pytest.fixture(params=[1, -1], ids=["minimise", "maximise"])

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 from wardrop.solvers.backends.base import Status
 from wardrop.solvers.backends.program import Program

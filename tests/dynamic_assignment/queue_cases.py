@@ -4,7 +4,7 @@ import numpy as np
 
 import wardrop as wd
 from support import table
-from wardrop.data.queues_flows import RouteFlows
+from wardrop.data.dynamic_assignment.flows import RouteFlows
 from wardrop.data.routes import Routes
 from wardrop.dynamic_assignment.given import read_given
 

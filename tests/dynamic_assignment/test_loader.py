@@ -15,7 +15,7 @@ from dynamic_assignment.queue_cases import (
 
 import wardrop as wd
 from support import table
-from wardrop.data.queues_flows import RouteFlows
+from wardrop.data.dynamic_assignment.flows import RouteFlows
 from wardrop.dynamic_assignment.checks import gap_check, physical_checks
 from wardrop.dynamic_assignment.loading import Loaded, load
 from wardrop.solvers.dynamic_assignment.decomposition import routes_of_slices

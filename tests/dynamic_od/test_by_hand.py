@@ -6,8 +6,8 @@ import pytest
 
 import wardrop as wd
 from support import table
+from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples.ladder import SPLITS, speed_ratio
-from wardrop.data.observations import Observations
 from wardrop.models.dynamic_od import recursive
 from wardrop.solvers.dynamic_od.windows import entry_times, overlap
 

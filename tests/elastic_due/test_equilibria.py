@@ -19,7 +19,8 @@ import wardrop as wd
 from support import reference, table
 from wardrop.dynamic_assignment.elastic.given import least_times_to_go, read_commute
 from wardrop.dynamic_assignment.elastic_options import ElasticOptions
-from wardrop.models.dynamic_assignment import elastic_frozen_fixed, elastic_frozen_logit
+from wardrop.models.dynamic_assignment.elastic import frozen_fixed as elastic_frozen_fixed
+from wardrop.models.dynamic_assignment.elastic import frozen_logit as elastic_frozen_logit
 
 LEVELS = {0.1: 14.218303, 0.5: 21.966028, 1: 23.016661, 5: 23.852618, 100: 23.993069}
 

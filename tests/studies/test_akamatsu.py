@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from wardrop.studies.akamatsu_networks import ring, two_routes_equilibrium, two_routes_optimum
+from wardrop.studies.akamatsu.networks import ring, two_routes_equilibrium, two_routes_optimum
 from wardrop.studies.study import run_study
 
 

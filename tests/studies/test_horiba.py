@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from wardrop.studies import horiba_published as published
-from wardrop.studies.horiba_grid import street_grid
-from wardrop.studies.horiba_trials import Fault
+from wardrop.studies.horiba import published
+from wardrop.studies.horiba.trials import Fault
+from wardrop.studies.street_grid import street_grid
 from wardrop.studies.study import run_study
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from wardrop.studies.kurauchi_traffic import simulate_day
+from wardrop.studies.kurauchi.traffic import simulate_day
 from wardrop.studies.study import run_study
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from wardrop.studies import matsumoto_published as published
-from wardrop.studies.matsumoto_follower import Follower
+from wardrop.studies.matsumoto import published
+from wardrop.studies.matsumoto.follower import Follower
 from wardrop.studies.study import run_study
 
 

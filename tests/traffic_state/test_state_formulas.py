@@ -10,12 +10,12 @@ from scipy import stats
 import wardrop as wd
 from support import table
 from wardrop.data.costs import BprCosts
-from wardrop.data.daily import State
-from wardrop.data.lognormal import MeanVarianceCosts, log_variance
+from wardrop.data.estimation.daily import State
+from wardrop.data.estimation.lognormal import MeanVarianceCosts, log_variance
 from wardrop.solvers.equilibrium.sensitivity import Linearisation
-from wardrop.solvers.likelihood import Fit
-from wardrop.solvers.likelihood_curvature import Curvature
-from wardrop.solvers.likelihood_tangent import flow_response, state_at, tangents_at
+from wardrop.solvers.traffic_state.curvature import Curvature
+from wardrop.solvers.traffic_state.likelihood import Fit
+from wardrop.solvers.traffic_state.tangent import flow_response, state_at, tangents_at
 from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
 from wardrop.traffic_state.search import first_state
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
-from wardrop.data.queues import Departures, Traffic
-from wardrop.data.queues_flows import Curves
-from wardrop.data.schedule import Commute, Slices
+from wardrop.data.dynamic_assignment.flows import Curves
+from wardrop.data.dynamic_assignment.queues import Departures, Traffic
+from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 from wardrop.dynamic_assignment.elastic.given import BRIEFEST, least_times_to_go
 from wardrop.dynamic_assignment.loading import Loaded, load, tick_of
 from wardrop.solvers.dynamic_assignment.decomposition import routes_of_slices

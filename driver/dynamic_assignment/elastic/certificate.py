@@ -7,7 +7,7 @@ from scipy import special
 
 from wardrop.certificate import Certificate, Check, Claim
 from wardrop.data.arrays import Floats
-from wardrop.data.schedule import Commute, Slices
+from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 from wardrop.dynamic_assignment.checks import gap_check, physical_checks
 from wardrop.dynamic_assignment.elastic.answer import Arrivals, Commuting
 from wardrop.dynamic_assignment.loading import Loaded

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
-from wardrop.data.schedule import Commute, Schedule
+from wardrop.data.dynamic_assignment.schedule import Commute, Schedule
 from wardrop.dynamic_assignment.elastic.answer import Arrivals
 from wardrop.output.charts import Chart
 

@@ -11,8 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats, largest
+from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Slices
 from wardrop.data.errors import InputError, SolveError
-from wardrop.data.schedule import SLOWEST_CLOCK, Commute, Slices
 from wardrop.dynamic_assignment.elastic import newton
 from wardrop.dynamic_assignment.elastic_options import ElasticOptions
 from wardrop.run import Run

@@ -7,9 +7,9 @@ import numpy as np
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.case import Case, required, where
 from wardrop.data.demand import Demand
+from wardrop.data.dynamic_assignment.schedule import Commute
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
-from wardrop.data.schedule import Commute
 from wardrop.dynamic_assignment.elastic.settings import read_schedule
 from wardrop.dynamic_assignment.elastic_options import ElasticOptions
 from wardrop.dynamic_assignment.given import read_queues, travelling

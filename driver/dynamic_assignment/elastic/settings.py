@@ -8,8 +8,8 @@ import numpy as np
 
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
+from wardrop.data.dynamic_assignment.schedule import Schedule
 from wardrop.data.errors import InputError, listing, refuse, suggestion
-from wardrop.data.schedule import Schedule
 from wardrop.dynamic_assignment.elastic_options import ElasticOptions
 from wardrop.options import Allowed, number
 

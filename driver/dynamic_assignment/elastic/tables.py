@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
+from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
-from wardrop.data.schedule import Commute, Slices
 from wardrop.data.schema import Column, Table
 from wardrop.dynamic_assignment.elastic.answer import (
     Arrivals,

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints, members, sum_by
+from wardrop.data.dynamic_assignment.flows import RouteFlows
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError
-from wardrop.data.queues import Traffic
-from wardrop.data.queues_flows import RouteFlows
-from wardrop.models.dynamic_assignment.slice_data import SliceNetwork
+from wardrop.models.dynamic_assignment.slices.data import SliceNetwork
 from wardrop.solvers.dynamic_assignment.decomposition import routes_of_slices
 
 

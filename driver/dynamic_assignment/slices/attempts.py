@@ -8,9 +8,12 @@ import numpy as np
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError, SolveError
 from wardrop.dynamic_assignment.slices.matrix import SliceMatrix
-from wardrop.models.dynamic_assignment import slice_conditions, slice_gap, slice_lp, slice_milp
-from wardrop.models.dynamic_assignment.slice_conditions import assign
-from wardrop.models.dynamic_assignment.slice_sides import unknowns
+from wardrop.models.dynamic_assignment.slices import conditions as slice_conditions
+from wardrop.models.dynamic_assignment.slices import gap as slice_gap
+from wardrop.models.dynamic_assignment.slices import lp as slice_lp
+from wardrop.models.dynamic_assignment.slices import milp as slice_milp
+from wardrop.models.dynamic_assignment.slices.conditions import assign
+from wardrop.models.dynamic_assignment.slices.sides import unknowns
 from wardrop.run import Run, Tuning
 from wardrop.solvers.dynamic_assignment import slice_newton
 

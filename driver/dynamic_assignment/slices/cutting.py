@@ -3,10 +3,10 @@
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints, sum_by
-from wardrop.data.queues import ranges
+from wardrop.data.dynamic_assignment.queues import ranges
 from wardrop.dynamic_assignment.slices.anchored import Anchored, State
 from wardrop.dynamic_assignment.slices.labels import free_flow_minutes, settle
-from wardrop.models.dynamic_assignment.slice_data import Pieces, Slice
+from wardrop.models.dynamic_assignment.slices.data import Pieces, Slice
 
 _INSTANT = 1e-10
 _FIRST_WINDOW = 2

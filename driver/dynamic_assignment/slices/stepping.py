@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from wardrop.data.arrays import Floats
+from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, SolveError
-from wardrop.data.queues import Traffic
 from wardrop.dynamic_assignment.due_options import DueOptions
 from wardrop.dynamic_assignment.loading import Loaded, load, tick_of
 from wardrop.dynamic_assignment.slices.anchored import Anchored, State
@@ -18,7 +18,7 @@ from wardrop.dynamic_assignment.slices.cutting import Cutter
 from wardrop.dynamic_assignment.slices.labels import settle
 from wardrop.dynamic_assignment.slices.matrix import SliceMatrix
 from wardrop.dynamic_assignment.slices.residuals import TOLERANCE, errors
-from wardrop.models.dynamic_assignment import slice_conditions
+from wardrop.models.dynamic_assignment.slices import conditions as slice_conditions
 from wardrop.run import Duals, Run
 
 _ACCEPTED = TOLERANCE / 2

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from wardrop.data.arrays import Floats, Ints
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od.horizon.memory import Memory
 from wardrop.dynamic_od.horizon.noise import Noise

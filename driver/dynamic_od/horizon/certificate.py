@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wardrop.certificate import Certificate, Check, Claim
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.flow_checks import feasibility, tally
 from wardrop.dynamic_od.horizon.memory import Report
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from wardrop.data.arrays import Flags
 from wardrop.data.errors import listing
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.horizon import tables
 from wardrop.dynamic_od.horizon.memory import Report, exits_of, place_names
 from wardrop.dynamic_od.horizon.noise import MISTIMED

@@ -9,7 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od.horizon import program
 from wardrop.dynamic_od.horizon.belief import (

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from wardrop.data.arrays import Flags, Floats, Ints
-from wardrop.data.observations import Observations, Site
+from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.routes import Routes
 
 Label: TypeAlias = int | str | datetime

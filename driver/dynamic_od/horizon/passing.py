@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from wardrop.data.arrays import Flags, Floats, Ints, members, sum_by
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od.horizon.memory import Cohorts, exits_of
 from wardrop.solvers.dynamic_od.windows import entry_times, overlap

@@ -9,7 +9,7 @@ import numpy as np
 from wardrop.customization import Customization, side_checks
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.horizon.belief import prior_spread
 from wardrop.dynamic_od.horizon.memory import place_names
 from wardrop.dynamic_od.horizon.posterior import Posterior

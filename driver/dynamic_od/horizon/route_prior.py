@@ -14,7 +14,7 @@ import pandas as pd
 from wardrop.data.arrays import Floats, Ints, best_in_group, sum_by
 from wardrop.data.demand import Demand
 from wardrop.data.errors import SolveError
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od import lower_level
 from wardrop.equilibrium import entropy

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from wardrop.data.errors import InputError, listing
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 from wardrop.dynamic_od.horizon import checkpoint
 from wardrop.dynamic_od.horizon.estimator import Estimator
 from wardrop.dynamic_od.horizon.memory import Reading, Report, readings_of

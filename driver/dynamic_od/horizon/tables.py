@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
-from wardrop.data.observations import Site
+from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.horizon.memory import Report, place_names
 from wardrop.dynamic_od.horizon.noise import SOURCES
 

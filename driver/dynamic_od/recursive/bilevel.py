@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 from wardrop.customization import Customization, SideConditions
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
 from wardrop.data.errors import InputError, SolveError
+from wardrop.data.estimation.observations import Observations
 from wardrop.data.network import Network
-from wardrop.data.observations import Observations
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od.lower_level import RouteChoice
 from wardrop.dynamic_od.options import DynamicOdOptions

@@ -7,7 +7,7 @@ import numpy as np
 from wardrop.certificate import Certificate, Check, Claim
 from wardrop.customization import side_checks
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 from wardrop.dynamic_od.flow_checks import tally
 from wardrop.dynamic_od.lower_level import RouteChoice, disagreement
 from wardrop.dynamic_od.options import DynamicOdOptions

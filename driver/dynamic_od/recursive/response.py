@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wardrop.data.arrays import Flags, Floats, Ints, sum_by
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 from wardrop.data.routes import Routes
 from wardrop.solvers.dynamic_od.windows import entry_times, overlap
 

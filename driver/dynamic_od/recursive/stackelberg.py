@@ -7,7 +7,7 @@ import numpy as np
 
 from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats, largest
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 from wardrop.dynamic_od.lower_level import Follower, RouteChoice, disagreement
 from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.dynamic_od.recursive.recursion import NormalEquations
@@ -80,7 +80,7 @@ class Alternation:
             if settled or rounds == options.max_rounds:
                 break
             if rounds >= _PLAIN_ROUNDS:
-                stride = _secant_stride(stride, last_move, move)
+                stride = secant_stride(stride, last_move, move)
             guess, last_move = guess + stride * move, move
         self._committed = equations
         self._run.history.append(
@@ -97,7 +97,7 @@ class Alternation:
         return Step(splits, inflow * splits, choice, settled, reply.side, reply.unnormalised)
 
 
-def _secant_stride(stride: float, last_move: Floats, move: Floats) -> float:
+def secant_stride(stride: float, last_move: Floats, move: Floats) -> float:
     """Aitken's relaxation, which damps an alternation that swings between two answers."""
     difference = move - last_move
     if (shrinkage := -float(last_move @ difference)) <= 0:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from wardrop.data.arrays import Floats, Ints, members
 from wardrop.data.errors import InputError, listing
+from wardrop.data.estimation.observations import Observations
 from wardrop.data.network import positions
-from wardrop.data.observations import Observations
 from wardrop.data.routes import Routes
 from wardrop.data.schema import Column
 from wardrop.dynamic_od.flow_checks import layout

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from wardrop.customization import Customization, SideConditions
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError
-from wardrop.data.observations import Observations
+from wardrop.data.estimation.observations import Observations
 from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.dynamic_od.recursive.recursion import NormalEquations
 from wardrop.run import Run, Tuning

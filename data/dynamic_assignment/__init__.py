@@ -1,0 +1,1 @@
+"""What dynamic assignment is given, as arrays."""

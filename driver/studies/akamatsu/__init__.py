@@ -1,0 +1,1 @@
+"""Three principles of dynamic assignment."""

@@ -1,0 +1,1 @@
+"""Errors in route flows from probes."""

@@ -1,0 +1,1 @@
+"""Diversion at a message sign."""

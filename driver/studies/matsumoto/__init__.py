@@ -1,0 +1,1 @@
+"""The recursive OD estimator's tables."""

@@ -1,0 +1,1 @@
+"""Choice of route and arrival time."""

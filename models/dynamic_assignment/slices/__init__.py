@@ -1,0 +1,1 @@
+"""One slice of a dynamic user equilibrium."""

@@ -1,0 +1,1 @@
+"""The classical algorithms, compiled by Numba."""

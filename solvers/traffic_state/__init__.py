@@ -1,0 +1,1 @@
+"""The likelihood of a traffic state, and its derivatives."""

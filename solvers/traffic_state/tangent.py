@@ -1,0 +1,121 @@
+"""The equilibria behind a traffic state, and their linearisation with its kinks.
+
+Link flows are only piecewise smooth in the trips, and the likeliest trips often lie on a kink,
+where a detour is unused and yet costs nothing. So detours near that point are kept apart.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+import numpy as np
+from scipy import linalg, sparse
+
+from wardrop.data.arrays import Floats, sum_by
+from wardrop.data.assignment import Assignment
+from wardrop.data.estimation.daily import State, Survey, Tangent
+from wardrop.data.routes import Routes
+from wardrop.solvers.equilibrium.tied_routes import tied_routes
+
+_GAP, _MOST_ITERATIONS = 1e-14, 300
+_LEAST_SLOPE = 1e-10
+"""Relative to a trip's cost per typical flow. It picks one flow where constant costs tie."""
+
+
+def equilibrium(
+    assignment: Assignment, start: Routes | None, check_time: Callable[[], None]
+) -> Routes:
+    # Imported here because Numba is slow to load.
+    from wardrop.solvers.equilibrium.classical.gradient_projection import gradient_projection
+
+    for step in islice(gradient_projection(assignment, start), _MOST_ITERATIONS):
+        if step.gap <= _GAP:
+            break
+        check_time()
+    return step.routes()
+
+
+def state_at(
+    survey: Survey,
+    trips: Floats,
+    variances: Floats,
+    starts: Sequence[Routes | None],
+    check_time: Callable[[], None] = lambda: None,
+) -> State:
+    """With every period in equilibrium."""
+    routes = tuple(
+        equilibrium(survey.assignment(own, variances[0]), start, check_time)
+        for own, start in zip(trips, starts, strict=True)
+    )
+    flow = np.array([own.link_flow(survey.network.n_links) for own in routes])
+    return State(trips, variances, flow, routes)
+
+
+def near_shortest(survey: Survey, cost: Floats, tolerance: float) -> Routes:
+    """With no flow, the routes that cost at most (1 + tolerance) times the least."""
+    everywhere = np.ones(survey.network.n_links, dtype=bool)
+    return tied_routes(survey.network, cost, survey.prior, tolerance, everywhere)
+
+
+def tangents_at(survey: Survey, state: State, share: float, tie: float) -> list[Tangent]:
+    """A route is marginal below this share of its pair's trips, and within `tie` of its cost."""
+    return [_tangent(survey, state, period, share, tie) for period in range(len(state.trips))]
+
+
+def _tangent(survey: Survey, state: State, period: int, share: float, tie: float) -> Tangent:
+    trips, flow, used = state.trips[period], state.link_flow[period], state.routes[period]
+    costs = survey.costs(state.variances[0])
+    cost = costs.links.cost(flow)
+    routes = used.followed_by(near_shortest(survey, cost, tie))
+    on = routes.incidence(len(flow))
+    main_routes = on[routes.busiest()]
+    detours = sparse.csr_array(on - main_routes[routes.pair])
+    firm = routes.flow > share * trips[routes.pair]
+    basis = _independent(detours[firm])
+
+    # Detours that differ only by firm ones are the same choice, and get the same fingerprint.
+    probe = np.random.default_rng(0).normal(size=len(flow))
+    probe -= basis.T @ linalg.solve((basis @ basis.T).toarray(), basis @ probe, assume_a="pos")
+    fingerprint = np.round(detours @ probe, 7)
+    others = np.flatnonzero(~firm & (fingerprint != 0))
+    _, first, group = np.unique(fingerprint[others], return_index=True, return_inverse=True)
+    marginal = detours[others[first]]
+    takers = (np.ones(len(others)), (group, routes.pair[others]))
+
+    unit = float(cost @ flow / trips.sum() or 1.0) / survey.typical_flow
+    slope = costs.links.slope(np.maximum(flow, 1e-9 * survey.typical_flow))
+    return Tangent(
+        main_routes=main_routes,
+        detours=basis,
+        marginal=marginal,
+        marginal_pairs=sparse.csr_array(takers, shape=(len(first), len(trips))).sign(),
+        marginal_flow=sum_by(group, routes.flow[others], len(first)),
+        marginal_excess=np.maximum(marginal @ cost, 0.0),
+        slope=np.maximum(slope, _LEAST_SLOPE * unit),
+        by_variance=costs.by_demand_variance(flow),
+    )
+
+
+def _independent(detours: sparse.csr_array) -> sparse.csr_array:
+    fingerprint = np.abs(detours @ np.random.default_rng(0).normal(size=detours.shape[1]))
+    values, first = np.unique(np.round(fingerprint, 9), return_index=True)
+    distinct = detours[first[values > 0]]
+    if not distinct.shape[0]:
+        return distinct
+    _, pivots, rank, _ = linalg.lapack.dpstrf((distinct @ distinct.T).toarray(), tol=1e-8)
+    return distinct[pivots[:rank] - 1]
+
+
+def flow_response(tangent: Tangent) -> tuple[Floats, Floats, Floats]:
+    """The derivatives of link flows by trips, by the variance of demand and by marginal flows."""
+    root = np.sqrt(tangent.slope)[:, None]
+    # QR keeps the digits that the normal equations would lose between steep and gentle links.
+    span, triangle = linalg.qr(root * tangent.detours.T.toarray(), mode="economic")
+
+    def rerouted(cost: Floats) -> Floats:
+        return tangent.detours.T @ linalg.solve_triangular(triangle, -span.T @ (cost / root))
+
+    by_trips, by_marginal = (
+        direct + rerouted(root**2 * direct)
+        for direct in (tangent.main_routes.T.toarray(), tangent.marginal.T.toarray())
+    )
+    return by_trips, rerouted(tangent.by_variance[:, None])[:, 0], by_marginal
