@@ -1,4 +1,8 @@
-"""A study is a package whose module `experiment` has `runs(quick)`, `task(**settings)` and `present(table)`."""
+"""Running a study.
+
+Each is a package whose module `experiment` has `runs(quick)`, `task(**settings)` and
+`present(table)`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -8,6 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import largest
@@ -17,6 +18,7 @@ from wardrop.solvers.backends.base import Outcome, Request, Status, UnsupportedM
 from wardrop.solvers.backends.program import Numbers, Program
 
 _LARGEST_ACTIVE_SET_QP = 200
+_LARGEST_DENSE = 100
 _ENDINGS = {
     "kInfeasible": (Status.INFEASIBLE, "HiGHS found the model infeasible."),
     "kUnbounded": (Status.UNBOUNDED, "HiGHS found the model unbounded."),
@@ -193,6 +195,8 @@ def _is_convex(hessian: sparse.csr_array) -> bool:
     if not hessian.nnz:
         return True
     rounding = 1e-9 * np.abs(hessian.diagonal()) + 1e-13 * largest(hessian.data)
+    if len(rounding) <= _LARGEST_DENSE:
+        return not lapack.dpotrf(hessian.toarray() + np.diag(rounding))[1]
     shifted = hessian + sparse.diags_array(rounding)
     try:
         factors = splu(

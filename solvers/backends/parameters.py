@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from wardrop.data.arrays import Floats
+from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.data.errors import listing
 from wardrop.solvers.backends.base import UnsupportedModelError
 from wardrop.solvers.backends.splitting import Coefficient
@@ -46,20 +46,31 @@ class Terms:
         self._places, self._numbers = array("q"), array("d")
 
     def add(self, row: int, column: int, coefficient: Coefficient) -> None:
-        """Column -1 is the last, however many there turn out to be."""
+        """Column -1 holds the constants."""
         self._places.extend((row, column, self._parameters.slot(coefficient[1])))
         self._numbers.append(coefficient[0])
 
-    def matrix(
-        self, values: Floats, shape: tuple[int, int], *, finite: bool = True
-    ) -> sparse.csr_array:
+    def affine(self, values: Floats, shape: tuple[int, int]) -> tuple[sparse.csr_array, Floats]:
+        """The matrix, and each row's constant."""
+        row, column, entries = self._entries(values, finite=True)
+        varies = column >= 0
+        matrix = sparse.csr_array((entries[varies], (row[varies], column[varies])), shape=shape)
+        return matrix, sum_by(row[~varies], entries[~varies], shape[0])
+
+    def dense(self, values: Floats, shape: tuple[int, int], *, finite: bool = True) -> Floats:
+        """With the constants in the last column. On a small model, SciPy costs more than sums."""
+        row, column, entries = self._entries(values, finite=finite)
+        cell = row * shape[1] + column % shape[1]
+        return sum_by(cell, entries, shape[0] * shape[1]).reshape(shape)
+
+    def _entries(self, values: Floats, *, finite: bool) -> tuple[Ints, Ints, Floats]:
         row, column, slot = np.frombuffer(self._places, dtype=np.int64).reshape(-1, 3).T
         with np.errstate(all="ignore"):
             entries = np.frombuffer(self._numbers) * values[slot]
         bad = ~np.isfinite(entries) if finite else np.isnan(entries)
         if bad.any():
             raise self._parameters.refuse(slot[bad])
-        return sparse.csr_array((entries, (row, column % shape[1])), shape=shape)
+        return row, column, entries
 
 
 def _value(source: Any) -> float:

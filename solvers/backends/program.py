@@ -60,7 +60,7 @@ class Numbers:
 
 
 class _Rows:
-    """Constraints' affine parts, with the constants in the last column, and their bounds."""
+    """Constraints' affine parts, and their bounds."""
 
     def __init__(self, parameters: Parameters) -> None:
         self.constraints: list[Any] = []
@@ -75,10 +75,9 @@ class _Rows:
 
     def read(self, values: Floats, n: int) -> tuple[sparse.csr_array, Floats, Floats]:
         m = len(self.constraints)
-        matrix = self.terms.matrix(values, (m, n + 1))
-        bounds = self._bounds.matrix(values, (m, 2), finite=False).toarray()
-        bounds -= matrix[:, n:].toarray()
-        return matrix[:, :n], bounds[:, 0], bounds[:, 1]
+        matrix, constants = self.terms.affine(values, (m, n))
+        bounds = self._bounds.dense(values, (m, 2), finite=False)
+        return matrix, bounds[:, 0] - constants, bounds[:, 1] - constants
 
 
 class Program:
@@ -129,7 +128,7 @@ class Program:
         self._add_affine(self._linear, 0, parts.affine)
         self._n_products = len(parts.products)
         for row, (weight, left, right) in enumerate(parts.products):
-            self._weights.add(row, row, weight)
+            self._weights.add(row, 0, weight)
             self._add_affine(self._left, row, left)
             self._add_affine(self._right, row, right)
         if parts.nonlinear:
@@ -168,15 +167,17 @@ class Program:
         lower, upper = _bounds(self.variables)
         start = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
         matrix, row_lower, row_upper = self._rows.read(values, n)
-        left, right = (side.matrix(values, (k, n + 1)) for side in (self._left, self._right))
-        half = left.T.tocsr() @ (self._weights.matrix(values, (k, k + 1))[:, :k] @ right)
-        form = half + half.T
-        linear = self._linear.matrix(values, (1, n + 1)).toarray()[0]
-        linear[:n] += form[n:, :n].toarray()[0]
+        (left, left_constant), (right, right_constant) = (
+            side.affine(values, (k, n)) for side in (self._left, self._right)
+        )
+        weights, left = self._weights.dense(values, (k, 1))[:, 0], left.T
+        linear = self._linear.dense(values, (1, n + 1))[0]
+        linear[:n] += left @ (weights * right_constant) + (weights * left_constant) @ right
+        half = left @ _scaled(right, weights, np.ones(n))
         return Numbers(
-            offset=weight * (linear[n] + half[n, n]),
+            offset=weight * (linear[n] + (weights * left_constant) @ right_constant),
             linear=weight * linear[:n] / scale,
-            hessian=_scaled(form[:n, :n], weight / scale, 1 / scale),
+            hessian=_scaled(half.T + half, weight / scale, 1 / scale),
             matrix=_scaled(matrix, row_scale, 1 / scale),
             row_lower=row_lower * row_scale,
             row_upper=row_upper * row_scale,
