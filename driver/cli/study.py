@@ -66,7 +66,7 @@ def sweep(
     from wardrop.output.folder import summary_header, write_output
 
     settings = {"case": cases, **dict(map(_choices, vary or ()))}
-    where = {"folder": out, "jobs": jobs, "scheduler": scheduler}
+    where: dict[str, Any] = {"folder": out, "jobs": jobs, "scheduler": scheduler}
     table = wardrop.sweep(problem_class(problem), settings, progress=sys.stderr.isatty(), **where)
     certified = int(table["certified"].eq(True).sum()) if "certified" in table else 0
     verdict = f"{certified} of {len(table)} runs gave a certified answer."
