@@ -52,7 +52,7 @@ def build(traffic: Traffic) -> Any:
 
     @model.Constraint(
         model.places,
-        doc="One scout sets out from each node. The dual is its present time to the destination",
+        doc="One scout sets out from each node. Dual: its present time to the destination",
     )
     def one_scout_sets_out(model: Any, end: str, node: str) -> Any:
         leaving = sum(model.scouts[end, link] for link in ways.out_of[end, node])

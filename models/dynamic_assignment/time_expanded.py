@@ -72,7 +72,7 @@ def build(steps: Steps) -> Any:
 
     @model.Constraint(
         model.places,
-        doc="Whoever comes to a node goes on or waits. The dual is what one more trip costs all",
+        doc="Whoever comes to a node goes on or waits. Dual: what one more trip costs all",
     )
     def flow_conservation(model: Any, d: str, n: str, k: int) -> Any:
         going = sum(entering[d, a, k] for a in ways.out_of[d, n]) + waiting[d, n, k]
@@ -87,7 +87,7 @@ def build(steps: Steps) -> Any:
 
     @model.Constraint(
         model.link_steps,
-        doc="A link takes no more than its capacity. Minus the dual is its toll, in minutes",
+        doc="A link takes no more than its capacity. Dual: minus its toll, in minutes",
     )
     def link_capacity(model: Any, a: str, k: int) -> Any:
         return sum(entering[d, a, k] for d in bound_for[a, k]) <= capacity[a]

@@ -104,7 +104,8 @@ def _add_drifting_splits(model: Any, window: Window) -> list[Any]:
             pair: split[0][w] - _dot(window.arrival_factor[w], error) == float(window.arrival[w])
             for w, pair in enumerate(window.pairs)
         },
-        doc="The first splits carry on from the counts that have left the window",
+        doc="The first splits carry on from the counts that have left the window. "
+        "Dual: how hard this window pulls against the earlier counts",
     )
     model.splits_sum_to_one = pyo.Constraint(
         model.intervals,
@@ -163,7 +164,10 @@ def _add_flows(model: Any, window: Window) -> list[Any]:
         ]
     model.inflows = pyo.Set(dimen=2, initialize=list(balances), doc="Inflows that are not zero")
     model.inflow_conservation = pyo.Constraint(
-        model.inflows, rule=balances, doc="Every vehicle that enters takes a route"
+        model.inflows,
+        rule=balances,
+        doc="Every vehicle that enters takes a route. "
+        "Dual: the surprise that one more vehicle of inflow would add",
     )
     return misfits
 
@@ -215,7 +219,8 @@ def _add_counts(model: Any, window: Window) -> list[Any]:
                 window.counts, effects, window.counted.tolist(), strict=True
             )
         },
-        doc="A count is the vehicles that passed its detector, and an error",
+        doc="A count is the vehicles that passed its detector, and an error. "
+        "Dual: the surprise that one more counted vehicle would add",
     )
     return [z**2 for z in errors]
 

@@ -68,7 +68,11 @@ def flows_on_the_tree(name: str, window: Window) -> Any:
     for prefix, vehicles in window.frozen.items():
         prefix_flow[prefix].fix(vehicles)
 
-    @model.Constraint(model.cohorts, doc="Every vehicle that enters takes a first link")
+    @model.Constraint(
+        model.cohorts,
+        doc="Every vehicle that enters takes a first link. "
+        "Dual: the misfit that one more entering vehicle would add",
+    )
     def entry(model: Any, interval: Any, origin: str) -> Any:
         first = window.first_links[interval, origin]
         if all(prefix in window.frozen for prefix in first):
@@ -84,7 +88,11 @@ def flows_on_the_tree(name: str, window: Window) -> Any:
             return pyo.Constraint.Skip
         return prefix_flow[prefix] == sum(parts)
 
-    @model.Constraint(model.counts, doc="The vehicles that pass a detector, against its count")
+    @model.Constraint(
+        model.counts,
+        doc="The vehicles that pass a detector, against its count. "
+        "Dual: the misfit that one more counted vehicle would add",
+    )
     def detection(model: Any, interval: Any, kind: str, detector: str) -> Any:
         count, seen = (interval, kind, detector), prefix_flow if kind == "link" else route_flow
         fitted = sum(share * seen[flow] for flow, share in window.passing[count].items())

@@ -53,7 +53,11 @@ def build(observations: Observations, prior_weight: float) -> Any:
         doc="The count errors, and the distance from the prior splits",
     )
 
-    @model.Constraint(model.origins, doc="Every vehicle that enters has a destination")
+    @model.Constraint(
+        model.origins,
+        doc="Every vehicle that enters has a destination. "
+        "Dual: the slope of the error that all of the origin's used splits share",
+    )
     def splits_sum_to_one(model: Any, origin: str) -> Any:
         return sum(split[i, j] for i, j in pairs if i == origin) == 1
 

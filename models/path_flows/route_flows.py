@@ -38,7 +38,11 @@ def with_route_flows(name: str, evidence: Evidence) -> Any:
         model.links, initialize=by_id(model.links, loads), doc="The flow of the routes over a link"
     )
 
-    @model.Constraint(model.counted_links, doc="A counted link carries the routes over it")
+    @model.Constraint(
+        model.counted_links,
+        doc="A counted link carries the routes over it. "
+        "Dual: the link's multiplier, whose exponential scales the routes over it",
+    )
     def link_loading(model: Any, link: str) -> Any:
         return model.counted_flow[link] == model.link_flow[link]
 
@@ -56,7 +60,11 @@ def keep_pair_trips(model: Any, evidence: Evidence) -> None:
     trips = by_id(pairs, evidence.demand.trips)
     model.pairs = pyo.Set(dimen=2, initialize=list(routes_of), doc="Pairs with trips")
 
-    @model.Constraint(model.pairs, doc="A pair's routes carry its trips")
+    @model.Constraint(
+        model.pairs,
+        doc="A pair's routes carry its trips. "
+        "Dual: what one more trip of the pair adds to the objective",
+    )
     def pair_trips(model: Any, origin: str, destination: str) -> Any:
         return sum(flows[k] for k in routes_of[origin, destination]) == trips[origin, destination]
 

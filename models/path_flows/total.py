@@ -33,7 +33,8 @@ def build(estimation: Estimation) -> Any:
         doc="Least for the likeliest flows, given the shares of pairs, routes and counts",
     )
     model.total_trips = pyo.Constraint(
-        expr=sum(model.route_flow.values()) == total, doc="The routes carry all trips"
+        expr=sum(model.route_flow.values()) == total,
+        doc="The routes carry all trips. Dual: what one more trip adds to the objective",
     )
     keep_count_sum(model, estimation)
 

@@ -44,7 +44,12 @@ def build(survey: Survey, given: State) -> Any:
         allowed = _ALLOWANCE * survey.typical_flow * model.misfit[link]
         return load[link] - allowed == model.link_flow[link]
 
-    @model.Constraint(model.periods, model.pairs, doc="Every trip takes a route")
+    @model.Constraint(
+        model.periods,
+        model.pairs,
+        doc="Every trip takes a route. "
+        "Dual: the log posterior lost by loading one more trip of the pair",
+    )
     def demand_is_met(model: Any, *pair: str) -> Any:
         return served[pair] - model.trips[pair] == 0
 

@@ -70,7 +70,11 @@ def build(survey: Survey, start: State) -> Any:
     def link_flow_definition(model: Any, *link: str) -> Any:
         return model.link_flow[link] - load[link] == 0
 
-    @model.Constraint(model.choices, doc="Every trip takes a route")
+    @model.Constraint(
+        model.choices,
+        doc="Every trip takes a route. "
+        "Dual: the log posterior lost by loading one more trip of the pair",
+    )
     def demand_is_met(model: Any, *pair: str) -> Any:
         return sum(model.route_flow[route] for route in routes_of[pair]) - model.trips[pair] == 0
 
