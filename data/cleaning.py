@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from typing import Any
-from unicodedata import normalize
+from unicodedata import combining, normalize
 
 import numpy as np
 import pandas as pd
@@ -142,8 +142,9 @@ def _spelled(cell: object) -> str:
     text = str(cell)
     if text.isascii():
         return text.strip()
-    # macOS writes an accent as a character of its own.
-    return normalize("NFC", _PADDING.sub("", text).replace("\xa0", " "))
+    text = _PADDING.sub("", text).replace("\xa0", " ")
+    # macOS writes an accent as a character of its own. NFC alone would also replace rare kanji.
+    return normalize("NFC", text) if any(map(combining, text)) else text
 
 
 def _label(cell: object) -> str:

@@ -25,6 +25,7 @@ from wardrop.solvers.shortest_paths import NegativeCycleError, shortest_trees
 # Below these, generating routes with the solver takes less time than compiling the alternative.
 _MOST_PAIRS_FROM_SCRATCH = 2000
 _MOST_ROUNDS_FROM_SCRATCH = 15
+_MOST_PAIRS_UNSEEDED, _AVERAGING_STEPS = 100, 30
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7
 """On overflow, as multiples of a trip's cost."""
 _CAREFUL = {"tol": 1e-12, "acceptable_tol": 1e-9, "acceptable_iter": 4, "max_iter": 300}
@@ -57,6 +58,8 @@ class Generation:
         routes = starting_routes(self.assignment, start)
         if len(self.assignment.demand) > _MOST_PAIRS_FROM_SCRATCH:
             routes = self._by_gradient_projection(routes)
+        elif start is None and len(self.assignment.demand) > _MOST_PAIRS_UNSEEDED:
+            routes = _averaged(self.assignment, routes)
         for number in range(1, run.options.max_iterations + 1):
             run.progress(f"Solving with {len(routes):,} routes")
             try:
@@ -151,6 +154,17 @@ def starting_routes(assignment: Assignment, start: Routes | None) -> Routes:
         trees = shortest_trees(assignment.network, assignment.costs.when_empty, demand)
         start = start.followed_by(trees.routes(lacking))
     return start.carrying(demand.trips)
+
+
+def _averaged(assignment: Assignment, routes: Routes) -> Routes:
+    """A few successive averages find most routes, for far less than a round of the solver."""
+    network, demand = assignment.network, assignment.demand
+    loadings, flow = [routes], routes.link_flow(network.n_links)
+    for step in range(2, _AVERAGING_STEPS):
+        loadings.append(shortest_trees(network, assignment.costs.cost(flow), demand).routes())
+        flow += (loadings[-1].link_flow(network.n_links) - flow) / step
+    # The first loadings meet queues that never happen, and go far out of their way.
+    return Routes.joined(loadings[_AVERAGING_STEPS // 3 :]).merged().carrying(demand.trips)
 
 
 def better_routes(assignment: Assignment, price: Floats, known: Routes) -> Routes:

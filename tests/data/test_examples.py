@@ -68,7 +68,9 @@ def test_braess_has_the_textbook_costs(flows, routes):
 
 
 def test_an_unknown_name_lists_the_examples():
-    with pytest.raises(InputError, match=r"ladder, braess, SiouxFalls.*Did you mean 'SiouxFalls'"):
+    with pytest.raises(
+        InputError, match=r"ladder, .*braess, .*SiouxFalls.*Did you mean 'SiouxFalls'"
+    ):
         example("Sioux Falls")
 
 

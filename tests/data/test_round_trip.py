@@ -18,7 +18,7 @@ from wardrop.data.schema import SETTINGS
 
 quick = settings(max_examples=50, derandomize=True, deadline=None, database=None)
 labels = st.sampled_from(
-    ["007", "NA", "1.0", "nan", 'a "b"', "a,b", "a;b", "=1+1", "-7"]
+    ["007", "NA", "1.0", "nan", 'a "b"', "a,b", "a;b", "=1+1", "-7", "\ufa19"]
 ) | st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=5).filter(
     lambda label: not re.match("'+[=+@-]", label)
 )

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -130,12 +131,16 @@ def test_a_terminal_shows_progress_and_ctrl_c_exits_1(tmp_path):
     import pty
 
     wd.write_case(wd.example("braess"), tmp_path / "braess")
-    flags = "--method msa --gap 1e-300 --max-iterations 999999999 --out out"
+    flags = "--method msa --gap 1e-300 --max-iterations 300000 --out out"
     command = [sys.executable, "-m", "wardrop", "solve", "ue", "braess", *flags.split()]
     (tmp_path / "braess/trips.csv").write_text("origin,destination,trips\nstart,end,6.283\n")
     screen, terminal = pty.openpty()
     environment = {**os.environ, "TERM": "xterm"}
-    with subprocess.Popen(command, cwd=tmp_path, stderr=terminal, env=environment) as process:
+    # A test run that was started in the background hands down an ignored SIGINT.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=terminal, env=environment, preexec_fn=listen
+    ) as process:
         os.close(terminal)
         shown = b""
         while b"Iteration" not in shown:

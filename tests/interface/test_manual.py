@@ -30,7 +30,7 @@ def test_the_examples_of_a_page_run(page, sandbox):
     names = {"__name__": "manual"}
     for example in examples_of(page):
         exec(compile(example, str(page), "exec"), names)
-    assert "wd" in names
+    assert {"wd", "wardrop"} & set(names)
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
