@@ -76,7 +76,7 @@ def solve_and_report(
         return 1
     _print_result(result)
     if folder != out:
-        print(f"The certified output in {out} was left as it is.")
+        print(f"The earlier output in {out} was left as it is.")
     print(f"Tables: {folder}")
     if report:
         print(f"Report: {folder / 'report.html'}")

@@ -70,7 +70,7 @@ def sweep(
     table = wardrop.sweep(problem_class(problem), settings, progress=sys.stderr.isatty(), **where)
     certified = int(table["certified"].eq(True).sum()) if "certified" in table else 0
     verdict = f"{certified} of {len(table)} runs gave a certified answer."
-    summary = summary_header(problem, "sweep", certified == len(table), verdict)
+    summary = summary_header(problem, "sweep", certified == len(table), verdict, "sweep")
     print(f"{verdict} Table: {write_output(out, summary, {'runs': table}, {}) / 'runs.csv'}")
     raise typer.Exit(0 if summary["certified"] else 1)
 

@@ -16,7 +16,7 @@ from wardrop.solvers.equilibrium.tied_routes import independent_links, tied_rout
 
 GAP_FOR_TIES = 1e-12
 """The gap at which routes that tie can be told from routes that nearly do."""
-_TIE = 1e-8
+_TIE, _DEAR, _TRACE = 1e-8, 1e-6, 1e-9
 _IPOPT = {"constr_viol_tol": 1e-11, "acceptable_constr_viol_tol": 1e-9, "acceptable_iter": 5}
 _TUNING: Tuning = {
     "Ipopt": [{**_IPOPT, "tol": 1e-11, "mu_strategy": "adaptive"}, {**_IPOPT, "tol": 1e-10}]
@@ -65,4 +65,8 @@ def _candidates(flows: Flows, tie: float) -> Routes:
     network, demand = flows.assignment.network, flows.assignment.demand
     usable = (flows.link_flow > 0) | ~flows.assignment.costs.rising
     tied = tied_routes(network, flows.price, demand, tie, usable)
-    return flows.routes.select(flows.routes.flow > 0).followed_by(tied).merged()
+    routes = flows.routes
+    # A solver's trace on a dear route would let entropy pour flow onto links of constant cost.
+    is_dear = routes.cost(flows.price) > (1 + _DEAR) * flows.trees.pair_cost[routes.pair]
+    in_use = routes.flow > is_dear * _TRACE * demand.trips[routes.pair]
+    return routes.select(in_use).followed_by(tied).merged().carrying(demand.trips)

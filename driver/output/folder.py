@@ -20,11 +20,14 @@ FORMAT_VERSION = 1
 _SUMMARY = "summary.json"
 
 
-def summary_header(problem: str, case: str, certified: bool, verdict: str) -> dict[str, Any]:
+def summary_header(
+    problem: str, case: str, certified: bool, verdict: str, command: str = "solve"
+) -> dict[str, Any]:
     """What every summary.json says, even that of a run with no answer."""
     return {
         "format_version": FORMAT_VERSION,
         "wardrop_version": version("wardrop"),
+        "command": command,
         "problem": problem,
         "case": case,
         "certified": certified,
@@ -49,8 +52,11 @@ def write_output(
 ) -> Path:
     """Every file is complete before any takes its place. Returns the folder that was written."""
     earlier = _earlier_summary(folder)
+    if earlier and earlier.get("command") != summary["command"]:
+        return write_output(folder / summary["command"], summary, tables, pages)
     is_worse = earlier.get("certified") or (earlier.get("files") and not tables)
-    if is_worse and not summary["certified"]:
+    # A candidate that is rejected is an outcome of verify, not a failure of it.
+    if is_worse and not summary["certified"] and summary["command"] != "verify":
         return write_output(folder / "uncertified", summary, tables, pages)
     files = [*(f"{name}.csv" for name in tables), *pages]
     text = json.dumps(plain({**summary, "files": files}), indent=2, ensure_ascii=False) + "\n"

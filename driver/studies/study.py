@@ -39,7 +39,7 @@ def run_study(name: str, out: Path, *, quick: bool, **where: Any) -> tuple[Prese
     verdict = f"{len(runs) - len(errors)} of {len(runs)} runs finished."
     if quick:
         verdict += " This quick version is too small to compare with the published figures."
-    summary = summary_header("study", name, not len(errors), verdict)
+    summary = summary_header("study", name, not len(errors), verdict, "study")
     summary |= {"quick": quick, "notes": list(found.notes)}
     tables = {**found.tables, "runs": table}
     description = (study.__doc__ or "").partition("\n")[0]

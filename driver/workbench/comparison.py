@@ -111,8 +111,9 @@ class Verification:
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write verification.csv, summary.json and report.html, as `Result.save` does."""
-        summary = summary_header(self._problem.name, self._case, self.passed, self.verdict)
-        summary["command"] = "verify"
+        summary = summary_header(
+            self._problem.name, self._case, self.passed, self.verdict, "verify"
+        )
         tables = {"verification": self.table}
         if self.certificate is not None:
             summary["residuals"] = self.certificate.residuals

@@ -50,6 +50,11 @@ def test_route_flows_do_not_depend_on_the_method(seed):
     assert by_route[0].sub(by_route[1], fill_value=0).abs().max() < 1e-3
 
 
+def test_a_solvers_traces_do_not_bring_in_dear_routes():
+    problem = wd.UserEquilibrium(random_grid(104, side=5, pairs=150))
+    assert problem.solve(max_entropy=True).certified
+
+
 def test_sioux_falls_has_the_published_number_of_routes():
     case = wd.read_case(reference("tntp/SiouxFalls"))
     result = wd.UserEquilibrium(case).solve(max_entropy=True)

@@ -114,6 +114,13 @@ def test_the_command_compares_and_judges(wardrop):
     assert wardrop("verify ue braess --candidate absent.csv").status == 2
 
 
+def test_verify_replaces_its_own_verdict_and_never_a_solves_output(wardrop):
+    wardrop("solve ue braess --out out --no-report --method msa --gap 1e-2")
+    for gap, verdict in (("1e-2", "certified global optimum"), ("1e-13", "not certified")):
+        wardrop(f"verify ue braess --candidate out/link_flows.csv --out out --gap {gap}")
+        assert pd.read_csv("out/verify/verification.csv")["verdict"].iloc[-1] == verdict
+
+
 def test_a_plugin_appears_in_solve_verify_and_explain(wardrop, own_registry, pytestconfig):
     shutil.copy(pytestconfig.rootpath / "examples/plugin.py", "plugin.py")
     assert (
