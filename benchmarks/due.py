@@ -6,7 +6,6 @@ The networks are read from WARDROP_DATA/tntp, and downloaded if that is not set.
 """
 
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -15,6 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from memory import peak_mebibytes
 
 import wardrop as wd
 
@@ -71,8 +71,7 @@ def one_run(name, way, how, step):
         )
         finders.update(result.history.get("solved_by", []))
     seconds, rows = time.process_time() - started, pd.DataFrame(rows)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    megabytes = peak_mebibytes()
     residual = f"{rows['complementarity'].max():.0e}" if finders else ""
     print(
         f"| {name} {way} | {how} | {step} | {rows['certified'].sum()} of {len(rows)} "

@@ -5,11 +5,12 @@ that hold all of those words.
 """
 
 import os
-import resource
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+from memory import peak_mebibytes
 
 PROBLEMS = {
     "due": "DynamicUserEquilibrium",
@@ -37,7 +38,7 @@ def measure(name: str, case: str, method: str, step: str) -> None:
     seconds = time.process_time() - started
     figures = result.certificate.residuals | result.figures
     gap = figures["gap_to_the_bound" if name == "dso" else "loader_gap"]
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = peak_mebibytes()
     print(
         f"| {name} | {case} | {method} | {step} | {result.objective:,.0f} | {gap:.1e} | "
         f"{result.summary['claim'] or 'not certified'} | {seconds:.1f} | {megabytes:.0f} |"

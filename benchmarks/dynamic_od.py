@@ -4,7 +4,6 @@ SiouxFalls is read from the folder that WARDROP_DATA names, and is left out if t
 """
 
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from memory import peak_mebibytes
 
 import wardrop as wd
 from wardrop.simulation import simulate
@@ -65,13 +65,12 @@ def measure(name):
     # The history is in wall time. The window is full, and so slowest, in the last third.
     each = np.diff(history["seconds"], prepend=0)
     late = each[-len(each) // 3 :].mean() * seconds / each.sum()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     cells = (
         name,
         len(history),
         f"{seconds:.1f}",
         f"{1000 * late:,.0f}",
-        f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):,.0f}",
+        f"{peak_mebibytes():,.0f}",
         f"{result.figures['rmse']:.1f}",
         f"{result.figures['rmse_equal_splits']:.1f}",
         "yes" if result.certified else "no",

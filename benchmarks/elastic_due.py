@@ -4,11 +4,12 @@ Each row has a process of its own. The whole call is timed, with the loading and
 """
 
 import os
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+from memory import peak_mebibytes
 
 TESTS = Path(__file__).parents[1] / "tests"
 sys.path += [str(TESTS), str(TESTS / "elastic_due")]
@@ -42,7 +43,7 @@ def row(name, method, step, count):
     start = time.process_time()
     results = [problem.solve(method=method) for problem in problems]
     seconds = time.process_time() - start
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = peak_mebibytes()
 
     def worst(*checks):
         found = (abs(r.certificate.residuals[check]) for r in results for check in checks)

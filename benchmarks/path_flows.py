@@ -1,6 +1,5 @@
 """Speed of path-flows with 50,000 routes: python benchmarks/path_flows.py"""
 
-import resource
 import subprocess
 import sys
 import time
@@ -9,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from grid import grid_case
+from memory import peak_mebibytes
 
 import wardrop as wd
 from wardrop.data.demand import Demand
@@ -54,8 +54,7 @@ def one_speed_run(method, formulation, correct):
     case, started = large_case(), time.process_time()
     result = wd.PathFlows(case).solve(method=method, formulation=formulation, correct=correct)
     seconds = time.process_time() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    megabytes = peak_mebibytes()
     print(
         f"| {method} | {formulation} | {correct} | {len(result.route_flows):,} "
         f"| {len(case.counts):,} | {seconds:.1f} | {megabytes:,.0f} | {result.certified} |"

@@ -1,13 +1,13 @@
 """Accuracy and speed of ramp-od. The SUMO and junction rows need WARDROP_DATA."""
 
 import os
-import resource
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from memory import peak_mebibytes
 
 import wardrop as wd
 from wardrop.data.examples.corridor import DETOUR_SHARE
@@ -64,7 +64,7 @@ def main():
                 f"| {case.name} | {figures['routes']} | {formulation} | {method} "
                 f"| {figures['rmse'] / figures['rmse_equal_splits']:.2f} | {detour_error(result)} "
                 f"| {result.certified} | {seconds:.1f} "
-                f"| {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} |",
+                f"| {peak_mebibytes():.0f} |",
                 flush=True,
             )
 

@@ -8,11 +8,12 @@ Each run has a process of its own. The network "grid" is generated, and Aequilib
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+
+from memory import peak_mebibytes
 
 NETWORKS = ("SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "Chicago-Sketch", "grid")
 RUNS = (
@@ -96,8 +97,7 @@ def theirs(case, gap):
 
 
 def peak_megabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    return peak_mebibytes() * 2**20 / 1e6
 
 
 def measure(network, method, gap):

@@ -5,7 +5,6 @@ Networks are read from $WARDROP_DATA/tntp if that is set, and are downloaded if 
 """
 
 import os
-import resource
 import sys
 import tempfile
 import time
@@ -16,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from memory import peak_mebibytes
 
 import wardrop as wd
 from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
@@ -28,7 +28,7 @@ CAPACITY_CV = 0.05
 
 def solve(case: wd.Case, method: str) -> tuple[wd.Result, float, float]:
     result = wd.TrafficState(case).solve(method=method)
-    return result, time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return result, time.process_time(), peak_mebibytes()
 
 
 def solve_cold(case: wd.Case, method: str) -> tuple[wd.Result, float, float]:

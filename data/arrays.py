@@ -32,3 +32,8 @@ def members(group: Ints, size: int) -> list[list[int]]:
 def largest(values: Floats) -> float:
     """The greatest magnitude; 0 if there is none, NaN if any value is."""
     return float(np.max(np.abs(values), initial=0.0))
+
+
+def root_mean_square(errors: Any) -> float:
+    """Of an array or a Series."""
+    return float(np.sqrt(np.mean(errors**2)))

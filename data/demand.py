@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Flags, Floats, Ints
+from wardrop.data.errors import listing
 from wardrop.data.network import Network, positions
 
 
@@ -59,3 +60,15 @@ class Demand:
         keys = pd.Index(self.origin * network.n_nodes + self.destination)
         found = keys.get_indexer(pd.Index(origin * network.n_nodes + destination))
         return np.where((origin < 0) | (destination < 0), -1, found)
+
+
+def rows_that_travel(table: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, float]:
+    """The rows whose trips use the network, and the trips within a zone, which get a note."""
+    stays, has_trips = table["origin"] == table["destination"], table["trips"] > 0
+    if within := float(table.loc[stays, "trips"].sum()):
+        zones = listing(table.loc[stays & has_trips, "origin"].unique())
+        notes.append(
+            f"{within:,.10g} trips start and end in the same zone ({zones}). They use no link, "
+            "and are not assigned."
+        )
+    return table[~stays & has_trips], within

@@ -20,6 +20,8 @@ Tuning: TypeAlias = Mapping[str, Sequence[Mapping[str, Any]]]
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is being done, and what share of it is over."""
 
+NO_MUMPS_SCALING = {"mumps_permuting_scaling": 0, "mumps_scaling": 0}
+"""For Ipopt on a model that is already scaled, where MUMPS's own scaling only costs time."""
 TIME_IS_UP = "The time limit was reached."
 _IPOPT_ENGINES = ("cyipopt", "casadi")
 

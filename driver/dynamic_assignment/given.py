@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.case import Case, source_of
-from wardrop.data.demand import Demand
+from wardrop.data.demand import Demand, rows_that_travel
 from wardrop.data.dynamic_assignment.queues import Departures, PointQueues, Traffic
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
@@ -45,18 +45,9 @@ def read_queues(case: Case, peak_rate: float, notes: list[str]) -> PointQueues:
 
 def travelling(case: Case, name: str, notes: list[str]) -> tuple[Demand, pd.DataFrame]:
     """The rows of `trips` or `demand` that use the network, as arrays and as a table."""
-    network, table = Network.of(case), getattr(case, name)
-    listed = Demand.of(table, network)
-    stays = (listed.origin == listed.destination) & (listed.trips > 0)
-    travels = ~stays & (listed.trips > 0)
-    if not travels.any():
+    kept, _ = rows_that_travel(getattr(case, name), notes)
+    if kept.empty:
         raise InputError(
             f"{source_of(case, name).name} has no trips between two different nodes. Add some."
         )
-    if stays.any():
-        zones = listing(table.loc[stays, "origin"].unique())
-        notes.append(
-            f"{listed.trips[stays].sum():,.10g} trips start and end in the same zone ({zones}). "
-            "They use no link, and are not assigned."
-        )
-    return listed.select(travels), table[travels]
+    return Demand.of(kept, Network.of(case)), kept

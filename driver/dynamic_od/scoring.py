@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Floats
+from wardrop.data.arrays import Floats, root_mean_square
 from wardrop.data.errors import listing
 from wardrop.data.estimation.observations import Observations
 
@@ -29,7 +29,10 @@ def notes_on_counts(count_fit: pd.DataFrame) -> list[str]:
 def count_figures(count_fit: pd.DataFrame) -> dict[str, float]:
     used = count_fit[count_fit["status"] == "used"]
     error = (used["fitted"] - used["count"]).to_numpy()
-    return {"counts_used": len(used), **({"count_rmse": _rms(error)} if len(used) else {})}
+    return {
+        "counts_used": len(used),
+        **({"count_rmse": root_mean_square(error)} if len(used) else {}),
+    }
 
 
 def detector_fit(count_fit: pd.DataFrame, minutes: float) -> pd.DataFrame:
@@ -79,12 +82,8 @@ def truth_figures(
     equal = observations.pair_inflow(slice(len(flows))) / choices
     ours, theirs = (np.r_[(guess - truth)[known], overlooked] for guess in (flows, equal))
     return {
-        "rmse": _rms(ours),
-        "rmse_equal_splits": _rms(theirs),
+        "rmse": root_mean_square(ours),
+        "rmse_equal_splits": root_mean_square(theirs),
         "relative_error": float(np.abs(ours).sum() / total),
         "relative_error_equal_splits": float(np.abs(theirs).sum() / total),
     }
-
-
-def _rms(errors: Floats) -> float:
-    return float(np.sqrt(np.mean(errors**2)))

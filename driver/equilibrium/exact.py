@@ -17,7 +17,7 @@ from wardrop.equilibrium.flows import Flows
 from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.equilibrium.overflow import allow_overflow, overflowing
 from wardrop.equilibrium.reading import read_link_flow, read_routes, uses_routes
-from wardrop.run import Run, Tuning
+from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
 from wardrop.solvers.backends.base import Outcome
 from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
 from wardrop.solvers.shortest_paths import NegativeCycleError, shortest_trees
@@ -32,8 +32,7 @@ _CAREFUL = {"tol": 1e-12, "acceptable_tol": 1e-9, "acceptable_iter": 4, "max_ite
 _FAST = {
     "mu_strategy": "adaptive",
     "mu_min": 1e-15,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    **NO_MUMPS_SCALING,
     "mumps_pivot_order": 6,
     "min_refinement_steps": 0,
 }

@@ -7,8 +7,8 @@ import numpy as np
 from wardrop.data.assignment import Assignment
 from wardrop.data.case import Case, required, where
 from wardrop.data.costs import BprCosts, LinkCosts
-from wardrop.data.demand import Demand
-from wardrop.data.errors import InputError, listing
+from wardrop.data.demand import Demand, rows_that_travel
+from wardrop.data.errors import InputError
 from wardrop.data.network import Network
 from wardrop.equilibrium.options import EquilibriumOptions
 
@@ -24,16 +24,8 @@ class Given:
 
 def read_given(case: Case, options: EquilibriumOptions, notes: list[str]) -> Given:
     network = Network.of(case)
-    trips = required(case, "trips", "An assignment")
-    listed = Demand.of(trips, network)
-    stays = listed.origin == listed.destination
-    demand = listed.select(~stays & (listed.trips > 0))
-    if within := float(listed.trips[stays].sum()):
-        zones = listing(trips.loc[stays & (listed.trips > 0), "origin"])
-        notes.append(
-            f"{within:,.10g} trips start and end in the same zone ({zones}). They use no link, "
-            "and are not assigned."
-        )
+    trips, within = rows_that_travel(required(case, "trips", "An assignment"), notes)
+    demand = Demand.of(trips, network)
     costs = _costs(case, options, float(demand.trips.sum()))
     return Given(Assignment(network, costs, demand), costs, within)
 

@@ -12,7 +12,7 @@ from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError
 from wardrop.path_flows.options import PathFlowOptions
 from wardrop.path_flows.posing import Posed
-from wardrop.run import TIME_IS_UP, Run, Tuning
+from wardrop.run import NO_MUMPS_SCALING, TIME_IS_UP, Run, Tuning
 from wardrop.solvers.path_flows.entropy_dual import EntropyDual
 from wardrop.solvers.path_flows.newton import Point
 
@@ -24,8 +24,7 @@ _CAREFUL = {"tol": 1e-11, "acceptable_tol": 1e-9, "acceptable_iter": 5, "max_ite
 _FAST = {
     "mu_strategy": "adaptive",
     "mu_min": 1e-14,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    **NO_MUMPS_SCALING,
     "mumps_pivot_order": 6,
 }
 _TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST, _CAREFUL, {"max_iter": 1000}]}

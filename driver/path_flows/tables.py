@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Floats, sum_by
+from wardrop.data.arrays import Floats, root_mean_square, sum_by
 from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.data.routes import Routes
 from wardrop.data.schema import Column, Table
@@ -56,7 +56,7 @@ def figures_of(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
     }
     if len(counted):
         for name, column in (("prior", "prior_flow"), ("estimate", "flow")):
-            error = float(((counted[column] - counted["count"]) ** 2).mean() ** 0.5)
+            error = root_mean_square(counted[column] - counted["count"])
             figures[f"typical_count_error_of_the_{name}"] = error
     return figures
 

@@ -11,7 +11,7 @@ from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.daily import USUAL_VARIANCE, State, Survey
 from wardrop.data.routes import Routes
-from wardrop.run import Run, Tuning
+from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
 from wardrop.solvers.traffic_state.curvature import Curvature
 from wardrop.solvers.traffic_state.likelihood import with_best_noise
 from wardrop.solvers.traffic_state.tangent import state_at
@@ -23,8 +23,7 @@ GOAL = 1e-13
 """The gain that the methods aim for, at which flows have settled to about seven digits."""
 _CAREFUL = {"tol": 1e-10, "acceptable_tol": 1e-7, "acceptable_iter": 5, "max_iter": 400}
 _FAST = {
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    **NO_MUMPS_SCALING,
     "mumps_pivot_order": 0,
     "mumps_pivtol": 1e-12,
     "min_refinement_steps": 0,

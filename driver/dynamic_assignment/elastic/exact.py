@@ -15,12 +15,11 @@ from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Sli
 from wardrop.data.errors import InputError, SolveError
 from wardrop.dynamic_assignment.elastic import newton
 from wardrop.dynamic_assignment.elastic_options import ElasticOptions
-from wardrop.run import Run
+from wardrop.run import NO_MUMPS_SCALING, Run
 from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
 
 _SETTINGS = {
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    **NO_MUMPS_SCALING,
     "min_refinement_steps": 0,
     "max_iter": 300,
     # These are the multipliers where every product equals the barrier, as it does at the start.

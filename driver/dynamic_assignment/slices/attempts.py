@@ -14,7 +14,7 @@ from wardrop.models.dynamic_assignment.slices import lp as slice_lp
 from wardrop.models.dynamic_assignment.slices import milp as slice_milp
 from wardrop.models.dynamic_assignment.slices.conditions import assign
 from wardrop.models.dynamic_assignment.slices.sides import unknowns
-from wardrop.run import Run, Tuning
+from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
 from wardrop.solvers.dynamic_assignment import slice_newton
 
 Offers: TypeAlias = Iterator[tuple[str, Floats]]
@@ -28,7 +28,7 @@ _MOST_BINARIES = 1000
 _ALLOWANCES = [10.0**-power for power in range(0, 11, 2)]
 _IPOPT_NAMES = ("ipopt", "cyipopt", "casadi")
 _REFORMULATE = {"lp": slice_lp, "gap": slice_gap, "milp": slice_milp}
-_IPOPT = {"tol": 1e-10, "max_iter": 500, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
+_IPOPT = {"tol": 1e-10, "max_iter": 500, **NO_MUMPS_SCALING}
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _BRANCHING = {"mip_max_nodes": 20_000}
 _TUNING: dict[str, Tuning] = {

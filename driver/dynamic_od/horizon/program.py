@@ -14,12 +14,13 @@ from wardrop.dynamic_od.horizon.belief import prior_spread
 from wardrop.dynamic_od.horizon.memory import place_names
 from wardrop.dynamic_od.horizon.posterior import Posterior
 from wardrop.models.dynamic_od.moving_horizon import Window
-from wardrop.run import Run, Tuning
+from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
 
 _CAREFUL = {"tol": 1e-9, "mu_strategy": "adaptive", "nlp_scaling_method": "none"}
 _FAST = {
     **{"mehrotra_algorithm": "yes", "max_iter": 60, "min_refinement_steps": 0},
-    **{"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 6},
+    **NO_MUMPS_SCALING,
+    "mumps_pivot_order": 6,
 }
 """For a convex QP with some dense rows. A customised model may need the next attempt."""
 _TUNING: Tuning = {

@@ -9,9 +9,9 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from wardrop.data.arrays import root_mean_square
 from wardrop.data.case import Case, required
 from wardrop.data.errors import SolveError
 from wardrop.data.examples import example
@@ -62,6 +62,6 @@ def _scores(
     for kind, true in true_flows.items():
         flow = result.tables[f"{kind}_flows"].set_index(true.index.name)["flow"]
         flow = flow.reindex(true.index, fill_value=0.0)
-        scores[f"{kind}_rmse"] = np.sqrt(np.mean((flow - true) ** 2))
+        scores[f"{kind}_rmse"] = root_mean_square(flow - true)
         scores[f"{kind}_correlation"] = flow.corr(true)
     return scores

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wardrop.data.arrays import root_mean_square
 from wardrop.data.case import Case, required
 from wardrop.data.examples import example
 from wardrop.equilibrium.problem import UserEquilibrium
@@ -64,14 +65,14 @@ def task(network: Case, periods: int, seed: int) -> pd.DataFrame:
                 "certified": result.certified,
                 "objective": result.objective,
                 "cpu_seconds": seconds,
-                "prior_link_rmse": _rms((prior_flow - true_flow)[uncounted]),
-                "link_rmse": _rms((links["flow"] - true_flow)[uncounted]),
-                "prior_trips_rmse": _rms(prior_trips - true_trips),
-                "trips_rmse": _rms(pairs["flow"] - true_trips),
+                "prior_link_rmse": root_mean_square((prior_flow - true_flow)[uncounted]),
+                "link_rmse": root_mean_square((links["flow"] - true_flow)[uncounted]),
+                "prior_trips_rmse": root_mean_square(prior_trips - true_trips),
+                "trips_rmse": root_mean_square(pairs["flow"] - true_trips),
                 "covered": covered.mean(),
             }
         )
-    return pd.DataFrame(rows).assign(distance=_rms(flows[0] - flows[1]))
+    return pd.DataFrame(rows).assign(distance=root_mean_square(flows[0] - flows[1]))
 
 
 @cache
@@ -109,7 +110,3 @@ def _like(table: pd.DataFrame, true: pd.Series) -> pd.DataFrame:
     if "period" not in table:
         table = table.assign(period=true.index[0][0])
     return table.set_index(true.index.names).loc[true.index]
-
-
-def _rms(errors: pd.Series) -> float:
-    return float(np.sqrt(np.mean(errors**2)))

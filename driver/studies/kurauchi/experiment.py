@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wardrop.data.arrays import root_mean_square
 from wardrop.output.charts import Chart
 from wardrop.ramp_od.problem import RampOD
 from wardrop.studies.kurauchi.traffic import MINUTES, simulate_day, true_share
@@ -134,7 +135,7 @@ def _freezing(table: pd.DataFrame) -> pd.DataFrame:
             {
                 "true_rise": rise["diverted"],
                 "rise": rise["share"],
-                "share_rmse": np.sqrt(np.mean((rows["share"] - rows["diverted"]) ** 2)),
+                "share_rmse": root_mean_square(rows["share"] - rows["diverted"]),
                 "od_rmse_over_equal": rows["od_error"].mean(),
             }
         )

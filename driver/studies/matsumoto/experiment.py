@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Flags, Floats
+from wardrop.data.arrays import Flags, Floats, root_mean_square
 from wardrop.data.case import Case
 from wardrop.data.examples import example
 from wardrop.data.examples.ladder import SPLITS
@@ -118,7 +118,7 @@ def _score(estimator: str, flows: Floats, truth: Floats) -> dict[str, Any]:
     return {
         "estimator": estimator,
         "correlation": np.corrcoef(ours, true)[0, 1],
-        "rmse": np.sqrt(np.mean((ours - true) ** 2)),
+        "rmse": root_mean_square(ours - true),
     }
 
 
