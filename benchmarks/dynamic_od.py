@@ -15,7 +15,7 @@ import pandas as pd
 from memory import peak_mebibytes
 
 import wardrop as wd
-from wardrop.simulation import simulate
+from wardrop.simulation.simulator import simulate
 
 SIOUX_FALLS = Path(os.environ.get("WARDROP_DATA", ""), "tntp", "SiouxFalls")
 

@@ -11,7 +11,7 @@ from memory import peak_mebibytes
 
 import wardrop as wd
 from wardrop.data.examples.corridor import DETOUR_SHARE
-from wardrop.simulation import simulate
+from wardrop.simulation.simulator import simulate
 
 RUNS = (("weighted", "exact"), ("weighted", "active-set"), ("published", "active-set"))
 

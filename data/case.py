@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from wardrop.data.cleaning import are_times_of_day, overlooked_columns, salvage_table
 from wardrop.data.errors import InputError, collecting, listing, most_listed, refuse, suggestion
-from wardrop.data.schema import SETTINGS, TABLES
-from wardrop.data.source import Source
+from wardrop.data.tables.cleaning import are_times_of_day, overlooked_columns, salvage_table
+from wardrop.data.tables.schema import SETTINGS, TABLES
+from wardrop.data.tables.source import Source
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

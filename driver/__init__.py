@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from wardrop.data.case import Case
     from wardrop.data.examples import example
     from wardrop.data.files.folder import read_case, write_case
-    from wardrop.dynamic_assignment.dso import DynamicSystemOptimum
-    from wardrop.dynamic_assignment.due import DynamicUserEquilibrium
-    from wardrop.dynamic_assignment.duo import DynamicUserOptimum
-    from wardrop.dynamic_assignment.elastic_due import ElasticDynamicEquilibrium
+    from wardrop.dynamic_assignment.dso.problem import DynamicSystemOptimum
+    from wardrop.dynamic_assignment.due.problem import DynamicUserEquilibrium
+    from wardrop.dynamic_assignment.duo.problem import DynamicUserOptimum
+    from wardrop.dynamic_assignment.elastic.problem import ElasticDynamicEquilibrium
     from wardrop.dynamic_od.online import OnlineOD
     from wardrop.dynamic_od.problem import DynamicOD
     from wardrop.equilibrium.problem import SystemOptimum, UserEquilibrium
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from wardrop.path_flows.sampling import sample_probes
     from wardrop.ramp_od.problem import RampOD
     from wardrop.result import Result
-    from wardrop.simulation import simulate
+    from wardrop.simulation.simulator import simulate
     from wardrop.studies.sweeping import sweep
     from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
     from wardrop.traffic_state.problem import TrafficState
@@ -67,10 +67,10 @@ _HOMES = {
     "Case": "data.case",
     "Certificate": "certificate",
     "DynamicOD": "dynamic_od.problem",
-    "DynamicSystemOptimum": "dynamic_assignment.dso",
-    "DynamicUserEquilibrium": "dynamic_assignment.due",
-    "DynamicUserOptimum": "dynamic_assignment.duo",
-    "ElasticDynamicEquilibrium": "dynamic_assignment.elastic_due",
+    "DynamicSystemOptimum": "dynamic_assignment.dso.problem",
+    "DynamicUserEquilibrium": "dynamic_assignment.due.problem",
+    "DynamicUserOptimum": "dynamic_assignment.duo.problem",
+    "ElasticDynamicEquilibrium": "dynamic_assignment.elastic.problem",
     "OnlineOD": "dynamic_od.online",
     "PathFlows": "path_flows.problem",
     "RampOD": "ramp_od.problem",
@@ -86,7 +86,7 @@ _HOMES = {
     "read_case": "data.files.folder",
     "sample_observations": "traffic_state.experiments",
     "sample_probes": "path_flows.sampling",
-    "simulate": "simulation",
+    "simulate": "simulation.simulator",
     "sweep": "studies.sweeping",
     "verify": "workbench.verification",
     "write_case": "data.files.folder",

@@ -26,9 +26,18 @@ def number(wording: str, test: Callable[[Any], bool]) -> Allowed:
     )
 
 
+def whole(least: int) -> Allowed:
+    return number(
+        f"a whole number of {least} or more", lambda x: isinstance(x, Integral) and int(x) >= least
+    )
+
+
 POSITIVE = number("a number above 0", lambda x: x > 0)
 NOT_NEGATIVE = number("a number of 0 or more", lambda x: x >= 0)
-COUNT = number("a whole number of 1 or more", lambda x: isinstance(x, Integral) and int(x) >= 1)
+SHARE = number("a number from 0 to 1", lambda x: 0 <= x <= 1)
+GAP = number("a number between 0 and 1, such as 1e-4", lambda x: 0 < x < 1)
+FORGETTING = number("a number above 0 and at most 1", lambda x: 0 < x <= 1)
+COUNT, SEED = whole(1), whole(0)
 SWITCH = Allowed("True or False", lambda x: isinstance(x, bool))
 
 

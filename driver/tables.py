@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from wardrop.data.cleaning import clean_table
 from wardrop.data.errors import InputError
-from wardrop.data.schema import Column, Table
-from wardrop.data.source import Source
+from wardrop.data.tables.cleaning import clean_table
+from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.source import Source
 
 LazyTable: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame]
 

@@ -8,8 +8,8 @@ import pandas as pd
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case, source_of, where
 from wardrop.data.checks.flaw import Flaw
-from wardrop.data.cleaning import bare, instants
 from wardrop.data.errors import listing
+from wardrop.data.tables.cleaning import bare, instants
 
 _SERIES = ("inflows", "counts", "exits", "speeds", "travel_times")
 _ROUNDING = 1e-6

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.case import Case
-from wardrop.data.cleaning import instants
+from wardrop.data.tables.cleaning import instants
 
 _MINUTE = 60_000
 

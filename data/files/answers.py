@@ -8,13 +8,13 @@ from pathlib import Path
 import pandas as pd
 
 from wardrop.data.case import Case
-from wardrop.data.cleaning import clean_table
 from wardrop.data.errors import InputError, listing, refuse
-from wardrop.data.files import tntp
 from wardrop.data.files.contents import Contents
+from wardrop.data.files.formats import tntp
 from wardrop.data.files.tables import read_table
-from wardrop.data.schema import Column, Table
-from wardrop.data.source import Source
+from wardrop.data.tables.cleaning import clean_table
+from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.source import Source
 
 _IDS = ("link_id", "from_node", "to_node", "origin", "destination", "route", "period")
 _NUMBERS = ("flow", "cost", "split", "share", "time", "entered", "left", "trips", "travel_time")

@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from wardrop.data.cleaning import bare
 from wardrop.data.errors import InputError
 from wardrop.data.files.limits import MOST_COLUMNS, refuse_above
+from wardrop.data.tables.cleaning import bare
 
 HEADER_WITHIN = 50
 _DELIMITERS = ",;\t|"

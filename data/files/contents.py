@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from wardrop.data.source import Source
+from wardrop.data.tables.source import Source
 
 
 @dataclass

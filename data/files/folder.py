@@ -9,12 +9,12 @@ import numpy as np
 
 from wardrop.data.case import Case, tables_of
 from wardrop.data.errors import InputError, collecting, listing, refuse, suggestion
-from wardrop.data.files import gmns, omx, tntp
 from wardrop.data.files.contents import Contents
+from wardrop.data.files.formats import gmns, omx, tntp
 from wardrop.data.files.tables import TABLE_ENDINGS, read_table, write_table
 from wardrop.data.files.text import read_text
-from wardrop.data.schema import SETTINGS, TABLES
-from wardrop.data.source import Source
+from wardrop.data.tables.schema import SETTINGS, TABLES
+from wardrop.data.tables.source import Source
 
 _DATA_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".ods", ".omx", ".tntp", ".toml")
 _RESULT_ENDINGS = ("_flow.tntp", "_flows.tntp", "_flows.csv", "_flows.omx")

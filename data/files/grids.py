@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wardrop.data.cleaning import NO_VALUE, bare
 from wardrop.data.errors import InputError, listing
 from wardrop.data.files.contents import Contents
 from wardrop.data.files.limits import MOST_ROWS, refuse_above
-from wardrop.data.schema import Table
-from wardrop.data.source import Source
+from wardrop.data.tables.cleaning import NO_VALUE, bare
+from wardrop.data.tables.schema import Table
+from wardrop.data.tables.source import Source
 
 TIME_HEADERS = ("timestamp", "datetime", "date", "time")
 _ENDS = {

@@ -7,7 +7,7 @@ from unicodedata import normalize
 import pandas as pd
 
 from wardrop.data.files.contents import Contents
-from wardrop.data.source import Source
+from wardrop.data.tables.source import Source
 
 
 def _with_decimal(mark: str, group: str) -> re.Pattern[str]:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wardrop.data.cleaning import bare
 from wardrop.data.errors import InputError
 from wardrop.data.files.cells import Cells, delimited_cells
 from wardrop.data.files.contents import Contents
@@ -15,8 +14,9 @@ from wardrop.data.files.limits import MOST_CELLS, refuse_above
 from wardrop.data.files.numbers import rewrite_numbers
 from wardrop.data.files.text import read_text
 from wardrop.data.files.workbook import workbook_cells
-from wardrop.data.schema import Table
-from wardrop.data.source import Source
+from wardrop.data.tables.cleaning import bare
+from wardrop.data.tables.schema import Table
+from wardrop.data.tables.source import Source
 
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
 

@@ -40,8 +40,8 @@ def simulate(
     ] = 0.0,
 ) -> None:
     """Simulate traffic, and write its counts and its true OD flows as a case."""
-    from wardrop import simulation
     from wardrop.data.files.folder import read_case, write_case
+    from wardrop.simulation import simulator as simulation
 
     source = read_case(case)
     for warning in source._warnings:

@@ -12,7 +12,7 @@ from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
-from wardrop.data.schema import Column, Table
+from wardrop.data.tables.schema import Column, Table
 from wardrop.dynamic_assignment.charts import charts_of
 from wardrop.dynamic_assignment.loading import Loaded
 from wardrop.output.charts import Chart

@@ -9,8 +9,8 @@ from wardrop.certificate import Check
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError
 from wardrop.data.estimation.observations import Observations, Site
-from wardrop.data.schema import Column, Table
-from wardrop.data.source import Source
+from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.source import Source
 from wardrop.tables import answer_table, signed
 
 _ROUNDING = 1e-6

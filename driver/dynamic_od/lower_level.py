@@ -9,8 +9,9 @@ from wardrop.data.arrays import Floats, largest
 from wardrop.data.assignment import Assignment
 from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.routes import Routes
-from wardrop.equilibrium import classical, entropy, exact
+from wardrop.equilibrium import classical, entropy
 from wardrop.equilibrium.flows import Flows
+from wardrop.equilibrium.generation import exact
 from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.models.equilibrium import beckmann_route
 from wardrop.run import Run

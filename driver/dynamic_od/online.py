@@ -13,15 +13,15 @@ import pandas as pd
 from wardrop.checks import check_case
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
-from wardrop.data.cleaning import clean_table
 from wardrop.data.costs import BprCosts
 from wardrop.data.errors import InputError, SolveError, listing, refuse
 from wardrop.data.estimation.observations import Site, known_minutes, link_minutes_of
 from wardrop.data.estimation.od_pairs import od_pairs
 from wardrop.data.estimation.timeline import Timeline, moments_of
 from wardrop.data.network import Network, positions
-from wardrop.data.schema import Column, Table
-from wardrop.data.source import Source
+from wardrop.data.tables.cleaning import clean_table
+from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.source import Source
 from wardrop.dynamic_od.horizon import checkpoint, tables
 from wardrop.dynamic_od.horizon.certificate import judge
 from wardrop.dynamic_od.horizon.estimator import Estimator

@@ -1,10 +1,19 @@
 """The options of `dynamic-od`."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from os import PathLike
 
-from wardrop.options import COUNT, NOT_NEGATIVE, SWITCH, Allowed, Listing, Options, number, option
+from wardrop.options import (
+    COUNT,
+    FORGETTING,
+    NOT_NEGATIVE,
+    SWITCH,
+    Allowed,
+    Listing,
+    Options,
+    option,
+    whole,
+)
 
 READS = ("inflows", "counts", "exits", "speeds", "travel_times", "trips")
 
@@ -13,7 +22,7 @@ READS = ("inflows", "counts", "exits", "speeds", "travel_times", "trips")
 class DynamicOdOptions(Options):
     horizon: int | None = option(
         None,
-        number("a whole number of 2 or more", lambda x: isinstance(x, Integral) and int(x) >= 2),
+        whole(2),
         "moving-horizon: the intervals in the window. By default it follows the journeys.",
     )
     checkpoint: str | None = option(
@@ -23,7 +32,7 @@ class DynamicOdOptions(Options):
     )
     forgetting: float | None = option(
         None,
-        number("a number above 0 and at most 1", lambda x: 0 < x <= 1),
+        FORGETTING,
         "The weight that earlier counts keep at each interval. By default 0.9, but 1 in "
         "moving-horizon, which learns from the counts how fast the splits drift.",
     )

@@ -4,16 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from wardrop.options import COUNT, NOT_NEGATIVE, SWITCH, Allowed, Listing, Options, number, option
+from wardrop.options import (
+    COUNT,
+    GAP,
+    NOT_NEGATIVE,
+    SWITCH,
+    Allowed,
+    Listing,
+    Options,
+    option,
+)
 
 
 @dataclass(frozen=True)
 class EquilibriumOptions(Options):
-    gap: float = option(
-        1e-8,
-        number("a number between 0 and 1, such as 1e-8", lambda x: 0 < x < 1),
-        "The relative gap to reach and to certify.",
-    )
+    gap: float = option(1e-8, GAP, "The relative gap to reach and to certify.")
     max_iterations: int = option(
         10_000, COUNT, "Stop after this many iterations; for exact, rounds of route generation."
     )

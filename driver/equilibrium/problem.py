@@ -12,15 +12,16 @@ from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.examples import example
 from wardrop.data.routes import Routes
-from wardrop.equilibrium import classical, entropy, exact
+from wardrop.equilibrium import classical, entropy
 from wardrop.equilibrium.certificate import flow_tolerance, judge
 from wardrop.equilibrium.charts import charts_of
 from wardrop.equilibrium.flows import Flows
+from wardrop.equilibrium.generation import exact
+from wardrop.equilibrium.generation.reading import uses_routes
+from wardrop.equilibrium.generation.route_fit import fitted_routes
 from wardrop.equilibrium.given import Given, read_given
 from wardrop.equilibrium.options import SO, UE, EquilibriumOptions
-from wardrop.equilibrium.reading import uses_routes
 from wardrop.equilibrium.result import EquilibriumResult
-from wardrop.equilibrium.route_fit import fitted_routes
 from wardrop.equilibrium.tables import flows_from, routes_from, tables_of
 from wardrop.models.equilibrium import beckmann_link, beckmann_route, wardrop_mpec
 from wardrop.problem import Method, Problem

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats, Ints, sum_by
-from wardrop.data.cleaning import clean_table
 from wardrop.data.errors import InputError, listing, suggestion
 from wardrop.data.network import positions
-from wardrop.data.schema import Column, Table
-from wardrop.data.source import Source
+from wardrop.data.tables.cleaning import clean_table
+from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.source import Source
 from wardrop.equilibrium.entropy import GAP_FOR_TIES
 from wardrop.equilibrium.flows import Flows
 from wardrop.solvers.equilibrium.sensitivity import Linearisation, Response

@@ -11,7 +11,7 @@ from wardrop.data.costs import LinkCosts
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
-from wardrop.data.schema import Column, Table
+from wardrop.data.tables.schema import Column, Table
 from wardrop.equilibrium.flows import Flows
 from wardrop.tables import LazyTable, answer_table, signed
 

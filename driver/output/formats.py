@@ -6,9 +6,9 @@ import pandas as pd
 
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, listing
-from wardrop.data.files.geojson import geojson_bytes
-from wardrop.data.files.omx import omx_bytes
-from wardrop.data.files.tntp import flow_bytes
+from wardrop.data.files.formats.geojson import geojson_bytes
+from wardrop.data.files.formats.omx import omx_bytes
+from wardrop.data.files.formats.tntp import flow_bytes
 
 Tables = Mapping[str, pd.DataFrame]
 

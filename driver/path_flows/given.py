@@ -13,7 +13,8 @@ from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.data.estimation.probes import probe_routes
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
-from wardrop.equilibrium import classical, entropy, exact
+from wardrop.equilibrium import classical, entropy
+from wardrop.equilibrium.generation import exact
 from wardrop.equilibrium.given import read_given as read_assignment
 from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.models.equilibrium import beckmann_route

@@ -1,19 +1,15 @@
 """Probe vehicles drawn from known route flows, for experiments."""
 
-from numbers import Integral
-
 import numpy as np
 import pandas as pd
 
-from wardrop.data.schema import Column, Table
-from wardrop.options import SWITCH, Allowed, number
+from wardrop.data.tables.schema import Column, Table
+from wardrop.options import SEED, SHARE, SWITCH
 from wardrop.tables import answer_table
 
 _ROUTE_FLOWS = Table(
     (Column("origin"), Column("destination"), Column("route"), Column("flow", "number")), ()
 )
-_RATE = number("a share between 0 and 1, such as 0.05", lambda x: 0 <= x <= 1)
-_SEED = Allowed("a whole number of 0 or more", lambda x: isinstance(x, Integral) and int(x) >= 0)
 
 
 def sample_probes(
@@ -26,8 +22,8 @@ def sample_probes(
     every vehicle has the same chance. With `keep_unseen`, routes that no probe took are listed with
     a count of 0, which tells an estimator that they exist.
     """
-    _RATE.check("rate", rate)
-    _SEED.check("seed", seed)
+    SHARE.check("rate", rate)
+    SEED.check("seed", seed)
     SWITCH.check("keep_unseen", keep_unseen)
     table = answer_table({"route_flows": route_flows}, "route_flows", _ROUTE_FLOWS)
     random = np.random.default_rng(seed)

@@ -8,7 +8,7 @@ import pandas as pd
 from wardrop.data.arrays import Floats, root_mean_square, sum_by
 from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.data.routes import Routes
-from wardrop.data.schema import Column, Table
+from wardrop.data.tables.schema import Column, Table
 from wardrop.path_flows.estimators import Estimate
 from wardrop.path_flows.given import Given
 from wardrop.tables import answer_table, signed

@@ -14,7 +14,7 @@ from wardrop.ramp_od.options import RampOdOptions
 from wardrop.ramp_od.recursion import Recursion
 from wardrop.ramp_od.stage import Stage
 from wardrop.run import Run, Tuning
-from wardrop.solvers.dynamic_od.ramp_active_set import GroupedLeastSquares, active_set
+from wardrop.solvers.dynamic_od.active_set import GroupedLeastSquares, active_set
 
 _TUNING: Tuning = {
     "HiGHS": [{"ipm_optimality_tolerance": tolerance} for tolerance in (1e-12, 1e-10, 1e-8)],

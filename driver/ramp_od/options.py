@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from wardrop.dynamic_od.options import READS
-from wardrop.options import POSITIVE, Listing, Options, number, one_of, option
+from wardrop.options import FORGETTING, POSITIVE, Listing, Options, one_of, option
 
 
 @dataclass(frozen=True)
 class RampOdOptions(Options):
     forgetting: float = option(
         0.9,
-        number("a number above 0 and at most 1", lambda x: 0 < x <= 1),
+        FORGETTING,
         "How firmly the prior shares hold from one interval to the next; lower follows faster.",
     )
     prior_weight: float = option(1.0, POSITIVE, "The pull towards the prior, against the counts.")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wardrop.data.arrays import Floats, Ints
-from wardrop.models.dynamic_od.ramp_weighted import Expected
+from wardrop.models.ramp_od.weighted import Expected
 from wardrop.ramp_od.expressway import Expressway, Passage
 from wardrop.ramp_od.stage import Stage
 

@@ -11,7 +11,7 @@ from wardrop.data.case import Case
 from wardrop.data.errors import SolveError
 from wardrop.data.examples import example
 from wardrop.dynamic_od import scoring
-from wardrop.models.dynamic_od import ramp_published, ramp_weighted
+from wardrop.models.ramp_od import published, weighted
 from wardrop.problem import Method, Problem
 from wardrop.ramp_od.certificate import judge
 from wardrop.ramp_od.charts import charts_of
@@ -28,7 +28,7 @@ class RampOD(Problem[RampOdOptions, Expressway, Estimate, Result]):
     """Flows between ramps and on each route, with no assumption about how routes are chosen."""
 
     _listing = RAMP_OD
-    _formulations: ClassVar = {"weighted": ramp_weighted.build, "published": ramp_published.build}
+    _formulations: ClassVar = {"weighted": weighted.build, "published": published.build}
     _methods: ClassVar = {
         "exact": Method.exact(exact),
         "active-set": Method(by_active_set, formulations=("weighted", "published")),

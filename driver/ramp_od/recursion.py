@@ -12,7 +12,7 @@ from wardrop.ramp_od.options import RampOdOptions
 from wardrop.ramp_od.priors import Filtered, Prior, Smoothed
 from wardrop.ramp_od.stage import Stage
 from wardrop.run import Run
-from wardrop.solvers.dynamic_od.ramp_active_set import GroupedLeastSquares
+from wardrop.solvers.dynamic_od.active_set import GroupedLeastSquares
 
 _LONGEST_MINUTES, _MOST_CELLS = 120, 100_000
 """A standstill must not hold the window open until the program exhausts the machine."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from wardrop.data.arrays import Flags, Floats, Ints, sum_by
-from wardrop.models.dynamic_od.ramp_flows import Count, Flow, Trip, Window
+from wardrop.models.ramp_od.flows import Count, Flow, Trip, Window
 from wardrop.ramp_od.expressway import Expressway, Passage
 
 

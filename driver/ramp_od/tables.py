@@ -8,8 +8,8 @@ import pandas as pd
 from wardrop.data.arrays import Floats, Ints, members
 from wardrop.data.errors import InputError
 from wardrop.data.routes import Routes
-from wardrop.data.schema import Column, Table
-from wardrop.data.source import Source
+from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.source import Source
 from wardrop.ramp_od.expressway import Expressway
 from wardrop.tables import answer_table, signed
 

@@ -13,10 +13,9 @@ from wardrop.data.case import Case
 from wardrop.data.errors import InputError, listing
 from wardrop.data.estimation.lognormal import MeanVarianceCosts, delay_factors, log_variance
 from wardrop.data.network import positions
-from wardrop.options import COUNT, NOT_NEGATIVE, POSITIVE
+from wardrop.options import COUNT, NOT_NEGATIVE, POSITIVE, SHARE
 from wardrop.solvers.traffic_state.tangent import equilibrium
 from wardrop.traffic_state.given import ONLY_PERIOD, read_assignment
-from wardrop.traffic_state.options import CV
 
 
 def mean_variance_cost(
@@ -66,7 +65,7 @@ def sample_observations(
     period's multiple of the trips.
     """
     COUNT.check("days", days)
-    CV.check("probe_share", probe_share)
+    SHARE.check("probe_share", probe_share)
     NOT_NEGATIVE.check("count_noise", count_noise)
     NOT_NEGATIVE.check("time_noise", time_noise)
     assignment, plain = read_assignment(replace(case), [])
@@ -99,8 +98,8 @@ def sample_observations(
 def _variability(
     demand_cv: float, capacity_cv: float, risk_aversion: float
 ) -> tuple[float, float, float]:
-    CV.check("demand_cv", demand_cv)
-    CV.check("capacity_cv", capacity_cv)
+    SHARE.check("demand_cv", demand_cv)
+    SHARE.check("capacity_cv", capacity_cv)
     NOT_NEGATIVE.check("risk_aversion", risk_aversion)
     return log_variance(demand_cv), log_variance(capacity_cv), float(risk_aversion)
 

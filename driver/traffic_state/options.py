@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from wardrop.options import COUNT, NOT_NEGATIVE, POSITIVE, Listing, Options, number, option
+from wardrop.options import COUNT, NOT_NEGATIVE, POSITIVE, SHARE, Listing, Options, number, option
 
-CV = number("a number from 0 to 1", lambda x: 0 <= x <= 1)
 _NOISE = number(
     "a number of 0.0001 or more, as readings with no noise have no likelihood", lambda x: x >= 1e-4
 )
@@ -15,12 +14,12 @@ class TrafficStateOptions(Options):
     prior_spread: float = option(
         0.3, POSITIVE, "How far each pair's trips may be off: the standard deviation of their log."
     )
-    capacity_cv: float = option(0.0, CV, "The coefficient of variation of each link's capacity.")
+    capacity_cv: float = option(0.0, SHARE, "The coefficient of variation of each link's capacity.")
     risk_aversion: float = option(
         0.0, NOT_NEGATIVE, "The minutes that drivers would give to avoid a variance of 1 minute^2."
     )
     demand_cv: float | None = option(
-        None, CV, "The coefficient of variation of a day's demand; estimated if left out."
+        None, SHARE, "The coefficient of variation of a day's demand; estimated if left out."
     )
     count_noise: float | None = option(
         None, _NOISE, "The standard deviation of a count's log error; estimated if left out."

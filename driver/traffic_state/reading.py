@@ -14,7 +14,7 @@ from wardrop.data.arrays import Floats, Ints, largest
 from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.estimation.daily import State, Survey
 from wardrop.data.network import positions
-from wardrop.data.schema import Column, Table
+from wardrop.data.tables.schema import Column, Table
 from wardrop.models.traffic_state import likeliest_trips
 from wardrop.run import Run
 from wardrop.solvers.traffic_state.likelihood import with_best_variances

@@ -13,7 +13,10 @@ from pyomo.core.base.suffix import active_import_suffix_generator
 
 from wardrop.data.errors import InputError
 from wardrop.solvers.backends.base import Backend, Outcome, Request, SolverInfo, Status
-from wardrop.solvers.backends.components import only_objective, refuse_unhandled_components
+from wardrop.solvers.backends.translation.components import (
+    only_objective,
+    refuse_unhandled_components,
+)
 
 _STATUS = {
     "optimal": Status.SOLVED,

@@ -15,7 +15,7 @@ from wardrop.data.arrays import largest
 from wardrop.data.errors import InputError
 from wardrop.solvers.backends import base
 from wardrop.solvers.backends.base import Outcome, Request, Status, UnsupportedModelError
-from wardrop.solvers.backends.program import Numbers, Program
+from wardrop.solvers.backends.translation.program import Numbers, Program
 
 _LARGEST_ACTIVE_SET_QP = 200
 _LARGEST_DENSE = 100

@@ -15,8 +15,8 @@ from wardrop.solvers.backends.base import (
     deferred_interrupt,
 )
 from wardrop.solvers.backends.ipopt_engines import CasadiEngine, CyipoptEngine
-from wardrop.solvers.backends.nlp import Iterate, Nlp
-from wardrop.solvers.backends.program import Program
+from wardrop.solvers.backends.translation.nlp import Iterate, Nlp
+from wardrop.solvers.backends.translation.program import Program
 
 _DEFAULTS = {
     "sb": "yes",

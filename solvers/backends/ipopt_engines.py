@@ -12,7 +12,7 @@ import numpy as np
 
 from wardrop.data.errors import InputError
 from wardrop.solvers.backends.base import SolverInfo
-from wardrop.solvers.backends.nlp import Iterate, Nlp
+from wardrop.solvers.backends.translation.nlp import Iterate, Nlp
 
 _RETURN_CODES = {
     0: "Solve_Succeeded",

@@ -7,7 +7,7 @@ buffer: the link's count of entries up to the packet's last vehicle, then its ve
 from typing import NamedTuple
 
 from wardrop.data.arrays import Flags, Floats, Ints
-from wardrop.solvers.equilibrium.compiled import kernel
+from wardrop.solvers.compiled import kernel
 
 PAUSED, FINISHED, POOL_IS_FULL = range(3)
 TICK, NEXT_ROW, ACTIVE_ROWS, POOL_USED, RESUMING = range(5)

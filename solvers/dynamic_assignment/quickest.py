@@ -8,7 +8,7 @@ from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.dynamic_assignment.flows import Curves
 from wardrop.data.dynamic_assignment.queues import PointQueues
 from wardrop.data.network import Network
-from wardrop.solvers.equilibrium.compiled import kernel
+from wardrop.solvers.compiled import kernel
 
 
 class Delays(NamedTuple):

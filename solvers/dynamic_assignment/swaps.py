@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
-from wardrop.solvers.equilibrium.compiled import kernel
+from wardrop.solvers.compiled import kernel
 
 _TIE = 1e-9
 _RETREATS = 3

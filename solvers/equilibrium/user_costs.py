@@ -16,7 +16,7 @@ from pyomo.core.expr.numvalue import as_numeric
 from wardrop.data.arrays import Flags, Floats
 from wardrop.data.case import Case, where
 from wardrop.data.errors import InputError
-from wardrop.solvers.backends.derivatives import Separable
+from wardrop.solvers.backends.translation.derivatives import Separable
 
 _ALMOST_EMPTY = 1e-100
 

@@ -1,4 +1,4 @@
-from wardrop.solvers.equilibrium.compiled import kernel
+from wardrop.solvers.compiled import kernel
 
 
 def test_a_kernel_runs_where_no_cache_can_be_kept():

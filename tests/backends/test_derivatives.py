@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from wardrop.solvers.backends.nlp import Nlp
-from wardrop.solvers.backends.program import Program
+from wardrop.solvers.backends.translation.nlp import Nlp
+from wardrop.solvers.backends.translation.program import Program
 
 
 def named(model, body):

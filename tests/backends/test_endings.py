@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from wardrop.solvers.backends.base import Status
-from wardrop.solvers.backends.program import Program
+from wardrop.solvers.backends.translation.program import Program
 
 
 def assert_ends(solver, model, status, **arguments):

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from wardrop.solvers.backends.base import Status
-from wardrop.solvers.backends.program import Program
+from wardrop.solvers.backends.translation.program import Program
 
 
 def add_cap(model):

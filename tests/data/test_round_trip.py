@@ -14,7 +14,7 @@ from wardrop.data.case import Case, tables_of
 from wardrop.data.examples import BUILT_IN, example
 from wardrop.data.examples.public import NETWORKS
 from wardrop.data.files.folder import read_case, write_case
-from wardrop.data.schema import SETTINGS
+from wardrop.data.tables.schema import SETTINGS
 
 quick = settings(max_examples=50, derandomize=True, deadline=None, database=None)
 labels = st.sampled_from(

@@ -9,8 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from wardrop.data.cleaning import instants
-from wardrop.data.schema import TABLES
+from wardrop.data.tables.cleaning import instants
+from wardrop.data.tables.schema import TABLES
 
 # As the rows should come out: text for ids, and numbers for the rest.
 ROWS = {

@@ -14,9 +14,9 @@ from dynamic_assignment.queue_cases import (
 )
 
 import wardrop as wd
+from wardrop.dynamic_assignment.dso.program import solve_program
 from wardrop.dynamic_assignment.loading import load
 from wardrop.dynamic_assignment.options import DsoOptions
-from wardrop.dynamic_assignment.program import solve_program
 from wardrop.models.dynamic_assignment import time_expanded
 from wardrop.run import Run
 from wardrop.solvers.dynamic_assignment.toll_bound import toll_bound

@@ -18,9 +18,8 @@ from elastic_due.commuter_cases import (
 import wardrop as wd
 from support import reference, table
 from wardrop.dynamic_assignment.elastic.given import least_times_to_go, read_commute
-from wardrop.dynamic_assignment.elastic_options import ElasticOptions
-from wardrop.models.dynamic_assignment.elastic import frozen_fixed as elastic_frozen_fixed
-from wardrop.models.dynamic_assignment.elastic import frozen_logit as elastic_frozen_logit
+from wardrop.dynamic_assignment.options import ElasticOptions
+from wardrop.models.dynamic_assignment.elastic import frozen_fixed, frozen_logit
 
 LEVELS = {0.1: 14.218303, 0.5: 21.966028, 1: 23.016661, 5: 23.852618, 100: 23.993069}
 
@@ -180,7 +179,7 @@ def optimum(model, variables):
 
 def test_p_ue_fd_returns_the_flows_and_its_duals_the_times(frozen):
     commute, time_to_go, flow, trips = frozen
-    model = elastic_frozen_fixed.build(commute, time_to_go, trips)
+    model = frozen_fixed.build(commute, time_to_go, trips)
     assert optimum(model, model.flow) == pytest.approx(flow, abs=1e-3)
     duals = np.reshape([model.dual[row] for row in model.flow_conservation.values()], trips.shape)
     assert duals[trips > 0.1] == pytest.approx(time_to_go[trips > 0.1], abs=1e-3)
@@ -188,7 +187,7 @@ def test_p_ue_fd_returns_the_flows_and_its_duals_the_times(frozen):
 
 def test_p_ue_ed_returns_the_trips_and_as_printed_it_does_not(frozen):
     commute, time_to_go, _, trips = frozen
-    model = elastic_frozen_logit.build(commute, time_to_go)
+    model = frozen_logit.build(commute, time_to_go)
 
     def error():
         return np.abs(optimum(model, model.trips).reshape(-1, 2, 2).sum(axis=2) - trips).max()

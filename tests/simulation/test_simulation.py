@@ -12,8 +12,8 @@ from support import table
 from wardrop.cli.simulate import simulate as command
 from wardrop.data.case import tables_of
 from wardrop.data.speed_density import speed_ratio
-from wardrop.simulation import simulate
-from wardrop.solvers.dynamic_od.simulation_demand import allot
+from wardrop.simulation.simulator import simulate
+from wardrop.solvers.simulation.demand import allot
 
 LINKS = "link_id from_node to_node free_flow_time capacity length b power"
 TRIPS = "origin destination trips"

@@ -14,7 +14,7 @@ from wardrop.data.arrays import Floats, largest
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Slices
 from wardrop.data.errors import InputError, SolveError
 from wardrop.dynamic_assignment.elastic import newton
-from wardrop.dynamic_assignment.elastic_options import ElasticOptions
+from wardrop.dynamic_assignment.options import ElasticOptions
 from wardrop.run import NO_MUMPS_SCALING, Run
 from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
 

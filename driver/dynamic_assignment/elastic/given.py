@@ -11,8 +11,8 @@ from wardrop.data.dynamic_assignment.schedule import Commute
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
 from wardrop.dynamic_assignment.elastic.settings import read_schedule
-from wardrop.dynamic_assignment.elastic_options import ElasticOptions
 from wardrop.dynamic_assignment.given import read_queues, travelling
+from wardrop.dynamic_assignment.options import ElasticOptions
 from wardrop.solvers.shortest_paths import shortest_trees
 
 BRIEFEST = 1e-3

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Schedule, Slices
-from wardrop.dynamic_assignment.elastic_options import ElasticOptions
+from wardrop.dynamic_assignment.options import ElasticOptions
 from wardrop.run import Run
 from wardrop.solvers.dynamic_assignment.elastic_newton import Iterate, iterates
 

@@ -10,7 +10,7 @@ from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.dynamic_assignment.schedule import Schedule
 from wardrop.data.errors import InputError, listing, refuse, suggestion
-from wardrop.dynamic_assignment.elastic_options import ElasticOptions
+from wardrop.dynamic_assignment.options import ElasticOptions
 from wardrop.options import Allowed, number
 
 _MOST_SLICES = 100_000

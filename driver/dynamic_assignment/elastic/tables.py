@@ -11,7 +11,7 @@ from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
-from wardrop.data.schema import Column, Table
+from wardrop.data.tables.schema import Column, Table
 from wardrop.dynamic_assignment.elastic.answer import (
     Arrivals,
     Commuting,
@@ -20,7 +20,7 @@ from wardrop.dynamic_assignment.elastic.answer import (
 )
 from wardrop.dynamic_assignment.elastic.charts import charts_of
 from wardrop.dynamic_assignment.elastic.given import least_times_to_go
-from wardrop.dynamic_assignment.elastic_options import ElasticOptions
+from wardrop.dynamic_assignment.options import ElasticOptions
 from wardrop.dynamic_assignment.tables import present, read_loaded
 from wardrop.result import Findings
 from wardrop.run import Run

@@ -9,9 +9,9 @@ from wardrop.data.arrays import Flags
 from wardrop.data.errors import listing
 from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.horizon import tables
+from wardrop.dynamic_od.horizon.inference.noise import MISTIMED
+from wardrop.dynamic_od.horizon.inference.route_prior import RoutePrior
 from wardrop.dynamic_od.horizon.memory import Report, exits_of, place_names
-from wardrop.dynamic_od.horizon.noise import MISTIMED
-from wardrop.dynamic_od.horizon.route_prior import RoutePrior
 from wardrop.dynamic_od.horizon.tables import stacked
 from wardrop.dynamic_od.scoring import detector_fit
 

@@ -12,18 +12,18 @@ from wardrop.data.errors import InputError
 from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od.horizon import program
-from wardrop.dynamic_od.horizon.belief import (
+from wardrop.dynamic_od.horizon.inference.belief import (
     Belief,
     is_junction,
     prior_splits,
     prior_spread,
     split_covariance,
 )
+from wardrop.dynamic_od.horizon.inference.noise import FADING, SOURCES
+from wardrop.dynamic_od.horizon.inference.passing import Passing
+from wardrop.dynamic_od.horizon.inference.posterior import Posterior
+from wardrop.dynamic_od.horizon.inference.route_prior import RoutePrior, pooled
 from wardrop.dynamic_od.horizon.memory import Cohorts, Memory, Reading, Report, exits_of
-from wardrop.dynamic_od.horizon.noise import FADING, SOURCES
-from wardrop.dynamic_od.horizon.passing import Passing
-from wardrop.dynamic_od.horizon.posterior import Posterior
-from wardrop.dynamic_od.horizon.route_prior import RoutePrior, pooled
 from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.run import Run
 

@@ -10,9 +10,9 @@ from wardrop.customization import Customization, side_checks
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError
 from wardrop.data.estimation.observations import Site
-from wardrop.dynamic_od.horizon.belief import prior_spread
+from wardrop.dynamic_od.horizon.inference.belief import prior_spread
+from wardrop.dynamic_od.horizon.inference.posterior import Posterior
 from wardrop.dynamic_od.horizon.memory import place_names
-from wardrop.dynamic_od.horizon.posterior import Posterior
 from wardrop.models.dynamic_od.moving_horizon import Window
 from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.observations import Site
+from wardrop.dynamic_od.horizon.inference.noise import SOURCES
 from wardrop.dynamic_od.horizon.memory import Report, place_names
-from wardrop.dynamic_od.horizon.noise import SOURCES
 
 _NINETY_PERCENT = 1.6449
 

@@ -10,7 +10,7 @@ from wardrop.data.errors import InputError, listing
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
-from wardrop.data.schema import Column
+from wardrop.data.tables.schema import Column
 from wardrop.dynamic_od.flow_checks import layout
 from wardrop.dynamic_od.lower_level import RouteChoice
 from wardrop.dynamic_od.recursive.certificate import responses

@@ -15,7 +15,7 @@ from wardrop.data.case import Case
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples import example
 from wardrop.dynamic_od.recursive.bilevel import every_route
-from wardrop.simulation_case import series
+from wardrop.simulation.inputs import series
 
 MINUTES = 5
 _MAIN, _DETOUR, _SLOWED = ("main4", "main5", "main6"), ("detour1", "detour2"), ("main4", "main5")

@@ -18,7 +18,7 @@ from wardrop.data.case import Case
 from wardrop.data.examples import example
 from wardrop.data.examples.ladder import SPLITS
 from wardrop.dynamic_od.problem import DynamicOD
-from wardrop.simulation import simulate
+from wardrop.simulation.simulator import simulate
 from wardrop.studies.matsumoto.recursion import MOST_ROUNDS, Estimate, Recursion
 from wardrop.studies.matsumoto.report import present
 

@@ -6,7 +6,7 @@ The study needs over 100,000 of them, and `dynamic-od` calls Ipopt twice for eac
 import numpy as np
 
 from wardrop.data.arrays import Floats
-from wardrop.solvers.equilibrium.compiled import kernel
+from wardrop.solvers.compiled import kernel
 
 _EQUAL_MINUTES, _TIED_MINUTES, _FITTED = 1e-9, 1e-7, 1e-6
 _MOST_SWEEPS = 2000

@@ -9,14 +9,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.models.dynamic_assignment.slices import conditions as slice_conditions
+from wardrop.models.dynamic_assignment.slices import conditions
 from wardrop.models.dynamic_assignment.slices.data import Slice
 from wardrop.models.dynamic_assignment.slices.sides import scale_as_vehicles, split_conditions
 
 
 def build(data: Slice) -> Any:
     """The gap of a slice, for Ipopt to minimise."""
-    return reformulate(slice_conditions.build(data))
+    return reformulate(conditions.build(data))
 
 
 def reformulate(model: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.models.dynamic_assignment.slices import conditions as slice_conditions
+from wardrop.models.dynamic_assignment.slices import conditions
 from wardrop.models.dynamic_assignment.slices.data import Slice
 from wardrop.models.dynamic_assignment.slices.sides import (
     scale_as_vehicles,
@@ -23,7 +23,7 @@ from wardrop.models.dynamic_assignment.slices.sides import (
 
 def build(data: Slice) -> Any:
     """The linearised gap of a slice, for HiGHS."""
-    return reformulate(slice_conditions.build(data))
+    return reformulate(conditions.build(data))
 
 
 def reformulate(model: Any) -> Any:

@@ -10,14 +10,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.models.dynamic_assignment.slices import conditions as slice_conditions
+from wardrop.models.dynamic_assignment.slices import conditions
 from wardrop.models.dynamic_assignment.slices.data import Slice
 from wardrop.models.dynamic_assignment.slices.sides import split_conditions
 
 
 def build(data: Slice) -> Any:
     """The conditions of a slice with big-M constraints, for HiGHS."""
-    return reformulate(slice_conditions.build(data))
+    return reformulate(conditions.build(data))
 
 
 def reformulate(model: Any) -> Any:

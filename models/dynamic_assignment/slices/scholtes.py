@@ -9,14 +9,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.models.dynamic_assignment.slices import conditions as slice_conditions
+from wardrop.models.dynamic_assignment.slices import conditions
 from wardrop.models.dynamic_assignment.slices.data import Slice
 from wardrop.models.dynamic_assignment.slices.sides import scale_as_vehicles, split_conditions
 
 
 def build(data: Slice) -> Any:
     """The relaxed conditions of a slice, for Ipopt."""
-    model = slice_conditions.build(data)
+    model = conditions.build(data)
     sides = split_conditions(model)
     model.allowance = pyo.Param(
         mutable=True, initialize=data.network.typical_rate, doc="t, in vehicle-minutes"

@@ -8,7 +8,7 @@ from wardrop.data.arrays import Floats, Ints
 from wardrop.data.demand import Demand
 from wardrop.data.errors import SolveError
 from wardrop.data.network import Network
-from wardrop.solvers.equilibrium.compiled import Indices, kernel
+from wardrop.solvers.compiled import Indices, kernel
 
 _FEW_CORRECTIONS = 0.02
 """The share of a tree's nodes up to which their order is good enough to keep."""

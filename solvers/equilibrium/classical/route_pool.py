@@ -5,8 +5,8 @@ import numpy as np
 from wardrop.data.arrays import Flags, Floats, Ints, sum_by
 from wardrop.data.assignment import Assignment
 from wardrop.data.routes import Routes
+from wardrop.solvers.compiled import Indices, kernel
 from wardrop.solvers.equilibrium.classical.forest import Forest
-from wardrop.solvers.equilibrium.compiled import Indices, kernel
 from wardrop.solvers.equilibrium.iterate import Iterate, relative_gap
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
+from wardrop.solvers.compiled import Indices, kernel
 from wardrop.solvers.equilibrium.classical.route_pool import RoutePool
-from wardrop.solvers.equilibrium.compiled import Indices, kernel
 
 _EXCESS_LEFT = 0.1
 """Sweeping stops at this share of the first sweep's excess: the linear costs are stale by then."""

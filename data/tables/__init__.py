@@ -1,0 +1,1 @@
+"""What the tables of a case hold, and giving their cells their types."""

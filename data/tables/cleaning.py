@@ -1,0 +1,240 @@
+"""Give a table's cells their types, or say which rows are wrong. Serves files and DataFrames."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+from unicodedata import combining, normalize
+
+import numpy as np
+import pandas as pd
+
+from wardrop.data.arrays import Flags, Floats
+from wardrop.data.errors import InputError, listing, most_listed, refuse, suggestion
+from wardrop.data.tables.intervals import TIME_OF_DAY, Complain, interval_labels
+from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.source import Source
+
+NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+_OTHER_NAMES = {"alpha": "b", "beta": "power", "thru": "through"}
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_GUARD = re.compile(r"^'+(?=[=+@-])")
+_CONTROL = re.compile(r"[\x00-\x1f]")
+_PADDING = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
+
+
+def clean_table(frame: pd.DataFrame, table: Table, source: Source) -> pd.DataFrame:
+    """A typed copy of the frame with its defaults filled in. Other columns are kept as they are."""
+    faults: list[str] = []
+    frame = salvage_table(frame, table, source, faults)
+    refuse(faults)
+    return frame
+
+
+def salvage_table(
+    frame: pd.DataFrame, table: Table, source: Source, faults: list[str]
+) -> pd.DataFrame:
+    """As clean_table, but it notes the faults and returns what further checks can still use.
+
+    A wrong number becomes NaN, and a row with a wrong id or interval is left out.
+    """
+    frame = _with_known_headers(frame, table, source, faults)
+    lost = np.zeros(len(frame), dtype=bool)
+    for column in table.columns:
+        if column.name in frame:
+            frame[column.name], wrong = _clean_column(frame[column.name], column, source, faults)
+            if column.kind in ("id", "interval"):
+                lost |= wrong
+        elif column.if_empty is not None or not column.optional:
+            frame[column.name] = math.nan if column.if_empty is None else column.if_empty
+    if lost.any():
+        frame = frame[~lost]
+    faults += _repeated_rows(frame, [name for name in table.key if name in frame], source)
+    return frame
+
+
+def overlooked_columns(frame: pd.DataFrame, table: Table, source: Source) -> list[str]:
+    """Warnings about headers that seem to stand for an optional column that is not there."""
+    known = {bare(column.name): column.name for column in table.columns}
+    present = set(map(bare, frame.columns))
+    absent = [name for letters, name in known.items() if letters not in present]
+    warnings = []
+    for name in (name for name in frame.columns if bare(name) not in known):
+        spelling = _spelled(name).lower()
+        meant = _OTHER_NAMES.get(spelling, re.split(r"[^a-z]", spelling)[0])
+        if hint := suggestion(meant if meant in absent else spelling, absent):
+            warnings.append(f"{source.name}: the column {name!r} is not used.{hint}")
+    return warnings
+
+
+def instants(intervals: pd.Series) -> pd.Series:
+    """The moments that cleaned timestamps stand for. A time of day falls on 1970-01-01."""
+    if are_times_of_day(intervals):
+        intervals = "1970-01-01 " + intervals.astype(str)
+    return pd.to_datetime(intervals, format="ISO8601", utc=True, errors="coerce")
+
+
+def are_times_of_day(intervals: pd.Series) -> bool:
+    return len(intervals) > 0 and bool(TIME_OF_DAY.fullmatch(str(intervals.iloc[0])))
+
+
+def bare(header: object) -> str:
+    """What headers are compared by, so that 'Link ID', 'LinkId' and 'link_id' are one."""
+    return re.sub(r"[\s_.-]", "", normalize("NFKC", _spelled(header)).lower())
+
+
+def _with_known_headers(
+    frame: pd.DataFrame, table: Table, source: Source, faults: list[str]
+) -> pd.DataFrame:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{source.name} must be a pandas DataFrame, not {type(frame).__name__}.")
+    known = {bare(column.name): column.name for column in table.columns}
+    names = set(known.values())
+    if levels := [name for name in frame.index.names if name in names and name not in frame]:
+        frame = frame.reset_index(levels)
+    # An index that shares a column's name makes grouping by that column ambiguous.
+    frame = frame.set_axis(frame.index.to_flat_index().rename(None))
+    frame = frame.rename(columns=lambda name: known.get(bare(name), name))
+    if repeated := names.intersection(frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"{source.name}: the column {listing(repeated)} occurs twice. Keep one.")
+    needed = [column for column in table.columns if not column.optional]
+    if missing := [column for column in needed if column.name not in frame]:
+        fault = (
+            f"{source.name}: no column named {listing(column.name for column in missing)}. The "
+            f"header must name {', '.join(column.name for column in needed)}; it has "
+            f"{listing(map(repr, frame.columns))}."
+        )
+        if any(column.kind != "number" for column in missing):
+            raise InputError(fault)
+        faults.append(fault)
+    return frame if frame.index.is_unique else frame.reset_index(drop=True)
+
+
+def _clean_column(
+    cells: pd.Series, column: Column, source: Source, faults: list[str]
+) -> tuple[Any, Flags]:
+    """The typed cells, and which of them are wrong."""
+    all_wrong = np.zeros(len(cells), dtype=bool)
+
+    def complain(wrong: Flags, mend: str) -> None:
+        all_wrong[wrong] = True
+        if wrong.any() and len(named := cells[wrong].drop(list(source.damaged), errors="ignore")):
+            found = listing(_quoted(text) for text in _text(named).unique())
+            faults.append(f"{source.at(named.index)}: {column.name} is {found}. {mend}")
+
+    cleaners = {"id": _ids, "number": _numbers, "flag": _flags, "interval": _intervals}
+    typed: Any = cleaners[column.kind](cells, column, complain)
+    if column.kind == "number":
+        typed = np.where(all_wrong, np.nan, typed)
+    return typed, all_wrong
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...") if text else "empty"
+
+
+def _spelled(cell: object) -> str:
+    # pandas turns a column of whole numbers into floats at the slightest excuse.
+    if isinstance(cell, float) and cell.is_integer():
+        return f"{cell:.0f}"
+    text = str(cell)
+    if text.isascii():
+        return text.strip()
+    text = _PADDING.sub("", text).replace("\xa0", " ")
+    # macOS writes an accent as a character of its own. NFC alone would also replace rare kanji.
+    return normalize("NFC", text) if any(map(combining, text)) else text
+
+
+def _label(cell: object) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking the text for a formula."""
+    return _GUARD.sub("", _spelled(cell))
+
+
+def _text(cells: pd.Series, spell: Callable[[object], str] = _spelled) -> pd.Series:
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # Cells such as lists cannot be hashed.
+        codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
+    spelled = np.array([*map(spell, distinct), ""], dtype=object)
+    return pd.Series(spelled[codes], index=cells.index, dtype=str)
+
+
+def _ids(cells: pd.Series, column: Column, complain: Complain) -> pd.Series:
+    text = _text(cells, _label)
+    complain(text.isin([""]).to_numpy(), "Fill it in, or delete the row.")
+    # A line break in an id is the trace of stray quotation marks, which swallow whole rows.
+    if broken := list(filter(_CONTROL.search, text.unique())):
+        mend = "Keep an id on one line, without tabs, and check the quotation marks."
+        complain(text.isin(broken).to_numpy(), mend)
+    return text
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _floats(cells: pd.Series) -> tuple[Floats, Flags]:
+    """The values, NaN where there is none to be read, and which cells are empty."""
+    if pd.api.types.is_numeric_dtype(cells):
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+        return values, np.isnan(values)
+    with suppress(ValueError, TypeError, OverflowError):
+        values = cells.to_numpy(dtype=object).astype(float)
+        return values, np.isnan(values)
+    text = _text(cells).tolist()
+    empty = np.array([cell.lower() in NO_VALUE for cell in text], dtype=bool)
+    return np.array([_number(cell) for cell in text], dtype=float), empty
+
+
+def _numbers(cells: pd.Series, column: Column, complain: Complain) -> Floats:
+    values, empty = _floats(cells)
+    finite = np.isfinite(values)
+    unknown = column.if_empty is not None and math.isnan(column.if_empty)
+    or_empty = ", or leave it empty if it is unknown." if unknown else "."
+    plainly = "Write a plain number such as 1200.5, with no unit or other text"
+    complain(np.isnan(values) & ~empty, f"{plainly}{or_empty}")
+    complain(np.isinf(values), f"Write a finite number{or_empty}{column.advice}")
+    complain(finite & (values < column.least), f"Make it {column.least:g} or more{or_empty}")
+    complain(finite & (values > column.most), f"Make it {column.most:g} or less{or_empty}")
+    if column.if_empty is None:
+        complain(empty, f"Fill in a number.{column.advice}")
+        return values
+    return np.where(empty, column.if_empty, values)
+
+
+def _flags(cells: pd.Series, column: Column, complain: Complain) -> pd.Series:
+    flags = _text(cells).str.lower().map({**_FLAGS, "": column.if_empty})
+    complain(flags.isna().to_numpy(), "Write true or false.")
+    return flags.astype(bool)
+
+
+def _intervals(cells: pd.Series, column: Column, complain: Complain) -> pd.Series:
+    if pd.api.types.is_datetime64_any_dtype(cells):
+        complain(cells.isna().to_numpy(), "Fill it in, or delete the row.")
+        return cells
+    codes, distinct = pd.factorize(_text(cells))
+    labels = interval_labels(pd.Series(distinct), lambda wrong, mend: complain(wrong[codes], mend))
+    return labels.iloc[codes].set_axis(cells.index)
+
+
+def _repeated_rows(frame: pd.DataFrame, key: list[str], source: Source) -> list[str]:
+    if not key:
+        return []
+    identity = frame[key].copy()
+    if "interval" in key and not pd.api.types.is_integer_dtype(frame["interval"]):
+        identity["interval"] = instants(frame["interval"])
+    repeated = identity[identity.duplicated(keep=False)]
+    faults = []
+    groups = repeated.groupby(key, sort=False)
+    for _, rows in islice(groups, most_listed() - 1):
+        labels = rows.index
+        shared = ", ".join(f"{name} {frame.loc[labels[0], name]}" for name in key)
+        faults.append(f"{source.at(labels)}: {shared} occurs more than once. Keep one row.")
+    if rest := groups.ngroups - len(faults):
+        faults.append(f"{source.name}: the same goes for {rest} more.")
+    return faults

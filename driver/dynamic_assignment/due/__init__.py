@@ -1,0 +1,1 @@
+"""The dynamic user equilibrium, slice by slice."""

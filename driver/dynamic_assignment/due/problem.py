@@ -1,0 +1,97 @@
+"""The problem `due`."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from wardrop.certificate import Certificate, Claim
+from wardrop.data.dynamic_assignment.queues import Traffic
+from wardrop.dynamic_assignment.base import DynamicProblem
+from wardrop.dynamic_assignment.charts import convergence_chart
+from wardrop.dynamic_assignment.checks import caveat, gap_check, physical_checks
+from wardrop.dynamic_assignment.due.anchored import Anchored, has_anchor
+from wardrop.dynamic_assignment.due.residuals import slice_checks
+from wardrop.dynamic_assignment.due.stepping import Equilibrium, middle_slice, solve_slices
+from wardrop.dynamic_assignment.due.tables import read_states, residual_chart, slice_tables
+from wardrop.dynamic_assignment.given import read_given
+from wardrop.dynamic_assignment.options import DUE, DueOptions
+from wardrop.dynamic_assignment.route_swapping import swap_routes
+from wardrop.dynamic_assignment.tables import present, read_loaded
+from wardrop.models.dynamic_assignment.slices import conditions, gap, lp, milp, scholtes
+from wardrop.problem import Method
+from wardrop.result import Findings
+from wardrop.run import Run
+
+
+def _swap_routes(traffic: Traffic, run: Run[DueOptions]) -> Equilibrium:
+    run.notes.append("Route swapping is a heuristic: its gap is measured, not guaranteed.")
+    return Equilibrium(swap_routes(traffic, run, step=run.options.step, gap=run.options.gap))
+
+
+class DynamicUserEquilibrium(DynamicProblem[DueOptions, Equilibrium]):
+    """Flows over time under which no trip could arrive sooner by another route.
+
+    `build` gives the model of the slice in which half the trips have set out.
+    """
+
+    _listing = DUE
+    _formulations: ClassVar = {
+        "chain": conditions.build,
+        "lp": lp.build,
+        "gap": gap.build,
+        "scholtes": scholtes.build,
+        "milp": milp.build,
+    }
+    _methods: ClassVar = {
+        "exact": Method.exact(solve_slices),
+        "newton": Method(solve_slices),
+        "route-swapping": Method(_swap_routes),
+    }
+
+    def _default_method(self) -> str:
+        return "exact" if has_anchor(read_given(self.case, [])) else "route-swapping"
+
+    def _start(
+        self, method: str, formulation: str | None, options: Mapping[str, Any]
+    ) -> tuple[Run[DueOptions], str | None]:
+        run, name = super()._start(method, formulation, options)
+        if run.family in ("gap", "scholtes"):
+            run.solver = "ipopt"
+        return run, name
+
+    def _build(self, given: Traffic, run: Run[DueOptions]) -> Any:
+        return middle_slice(given, run)
+
+    def _judge(self, given: Traffic, answer: Equilibrium, run: Run[DueOptions]) -> Certificate:
+        loaded = answer.loaded
+        checks = [gap_check(loaded, run.options.gap), *physical_checks(loaded)]
+        measured = (
+            "The curves carry the demand through first-in, first-out queues, and trips take "
+            f"{max(loaded.gap, 0.0):.3%} longer in all than their quickest routes would."
+        )
+        if answer.states is None:
+            return Certificate(Claim.MEASURED_GAP, measured + caveat(loaded), tuple(checks))
+        statement = f"The equilibrium conditions hold at the end of every slice. {measured}"
+        if run.customize is not None:
+            statement += " What customize added is not checked."
+        checks = slice_checks(Anchored(given), answer.states, loaded) + checks
+        return Certificate(Claim.FIXED_POINT, statement, tuple(checks))
+
+    def _present(self, given: Traffic, answer: Equilibrium, run: Run[DueOptions]) -> Findings:
+        if answer.states is None:
+            return present(answer.loaded, run, charts=[convergence_chart(run.history)])
+        return present(
+            answer.loaded,
+            run,
+            tables=slice_tables(Anchored(given), answer.states),
+            figures={"slices": len(answer.states) - 1},
+            charts=[residual_chart(run.history)],
+        )
+
+    def _read(
+        self, given: Traffic, tables: Mapping[str, pd.DataFrame], run: Run[DueOptions]
+    ) -> Equilibrium:
+        has_slices = "slice_times" in tables or "slice_flows" in tables
+        states = read_states(Anchored(given), tables) if has_slices else None
+        return Equilibrium(read_loaded(given, tables), states)

@@ -1,0 +1,103 @@
+"""The problem `elastic-due`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from wardrop.certificate import Certificate
+from wardrop.data.case import Case
+from wardrop.data.dynamic_assignment.schedule import Commute
+from wardrop.data.errors import InputError
+from wardrop.data.examples.commute import commute as bottleneck
+from wardrop.dynamic_assignment.elastic import certificate, exact, newton
+from wardrop.dynamic_assignment.elastic.answer import Commuting
+from wardrop.dynamic_assignment.elastic.given import read_commute
+from wardrop.dynamic_assignment.elastic.tables import findings, read_answer
+from wardrop.dynamic_assignment.options import ELASTIC_DUE, ElasticOptions
+from wardrop.dynamic_assignment.tables import mean_quickest_times
+from wardrop.models.dynamic_assignment.elastic import mpcc
+from wardrop.problem import Method, Problem
+from wardrop.result import Findings, Result
+from wardrop.run import Run
+
+_MOST_EXACT_BY_DEFAULT, _MOST_FOR_EXACT, _MOST_FOR_NEWTON = 20_000, 200_000, 1_000_000
+_MOST_GROUPS = 8_000
+
+
+def _refuse_above(most: int, commute: Commute, remedy: str = "") -> None:
+    if commute.size > most:
+        raise InputError(
+            f"{len(commute.schedule.times):,} slices on {len(commute.links):,} links make "
+            f"{commute.size:,} flows, and more than {most:,} would exhaust the machine. Take a "
+            f"larger step or fewer work start times{remedy}."
+        )
+
+
+def _exact(commute: Commute, run: Run[ElasticOptions]) -> Commuting:
+    _refuse_above(_MOST_FOR_EXACT, commute, ", or use the method newton")
+    return Commuting.of(commute, exact.solve(commute, run), run.check_time)
+
+
+def _newton(commute: Commute, run: Run[ElasticOptions]) -> Commuting:
+    return Commuting.of(commute, newton.solve(commute, run), run.check_time)
+
+
+class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Result]):
+    """Trips to one destination take the quickest routes, and choose by logit when to arrive."""
+
+    _listing = ELASTIC_DUE
+    _formulations: ClassVar = {"mpcc": mpcc.build}
+    _methods: ClassVar = {"exact": Method.exact(_exact), "newton": Method(_newton)}
+    _formulations_agree = True
+    _default_solver = "ipopt"
+    _result_type = Result
+
+    @classmethod
+    def _sample(cls) -> Case:
+        case = bottleneck()
+        assert case.trips is not None
+        schedule = {**(case.schedule or {}), "first_arrival": -8, "last_arrival": 3}
+        return replace(case, trips=case.trips.assign(trips=40.0), schedule=schedule)
+
+    def _default_method(self) -> str:
+        try:
+            size = read_commute(self.case, self._options, []).size
+        except InputError:  # The options given to solve may yet mend it.
+            return "exact"
+        return "exact" if size <= _MOST_EXACT_BY_DEFAULT else "newton"
+
+    def _prepare(self, run: Run[ElasticOptions]) -> Commute:
+        commute = read_commute(self.case, run.options, run.notes)
+        _refuse_above(_MOST_FOR_NEWTON, commute)
+        if len(commute.pairs) * len(commute.schedule.share) > _MOST_GROUPS:
+            raise InputError(
+                f"{len(commute.pairs):,} origins with {len(commute.schedule.share):,} work start "
+                f"times make more than {_MOST_GROUPS:,} groups. Merge some of the times."
+            )
+        return commute
+
+    def _build(self, given: Commute, run: Run[ElasticOptions]) -> Any:
+        _refuse_above(_MOST_FOR_EXACT, given)
+        return exact.build(given, run)
+
+    def _judge(self, given: Commute, answer: Commuting, run: Run[ElasticOptions]) -> Certificate:
+        judged = certificate.judge(given, answer, run.options.gap)
+        if run.history and not run.stopped:
+            run.stopped = certificate.advice(given, judged)
+        return judged
+
+    def _objective(self, given: Commute, answer: Commuting, run: Run[ElasticOptions]) -> float:
+        return answer.loaded.total_travel_time
+
+    def _unique(self, given: Commute, answer: Commuting) -> pd.Series:
+        return mean_quickest_times(answer.loaded)
+
+    def _present(self, given: Commute, answer: Commuting, run: Run[ElasticOptions]) -> Findings:
+        return findings(given, answer, run)
+
+    def _read(
+        self, given: Commute, tables: Mapping[str, pd.DataFrame], run: Run[ElasticOptions]
+    ) -> Commuting:
+        return read_answer(given, tables)

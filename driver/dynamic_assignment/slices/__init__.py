@@ -1,1 +1,0 @@
-"""The dynamic user equilibrium with one origin or one destination, slice by slice."""

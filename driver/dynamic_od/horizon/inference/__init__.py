@@ -1,0 +1,1 @@
+"""What is expected of a window before its counts, and what they then say."""

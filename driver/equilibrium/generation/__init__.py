@@ -1,0 +1,1 @@
+"""Solving Pyomo models over a set of routes that grows."""

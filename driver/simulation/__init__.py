@@ -1,0 +1,1 @@
+"""Detector data with a known truth."""

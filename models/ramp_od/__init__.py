@@ -1,0 +1,1 @@
+"""Formulations of ramp-to-ramp OD estimation."""

@@ -1,0 +1,1 @@
+"""Single vehicles, from their departure to the detectors."""
