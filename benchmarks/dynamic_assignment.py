@@ -37,7 +37,7 @@ def measure(name: str, case: str, method: str, step: str) -> None:
     result = problem.solve(method=method, step=float(step))
     seconds = time.process_time() - started
     figures = result.certificate.residuals | result.figures
-    gap = figures["gap_to_the_bound" if name == "dso" else "loader_gap"]
+    gap = figures["optimality_gap" if name == "dso" else "loader_gap"]
     megabytes = peak_mebibytes()
     print(
         f"| {name} | {case} | {method} | {step} | {result.objective:,.0f} | {gap:.1e} | "

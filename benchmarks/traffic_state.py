@@ -21,7 +21,7 @@ import wardrop as wd
 from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
 
 TRIALS = {"SiouxFalls": (25, ("exact", "sensitivity")), "Anaheim": (100, ("sensitivity",))}
-"""By network: how many counters, and which methods."""
+"""By network: how many detectors, and which methods."""
 SEEDS = (0, 1)
 CAPACITY_CV = 0.05
 
@@ -49,10 +49,10 @@ def flows_of(case: wd.Case) -> pd.Series:
 
 
 def trial(name: str, seed: int) -> None:
-    folder, (counters, methods) = os.environ.get("WARDROP_DATA"), TRIALS[name]
+    folder, (detectors, methods) = os.environ.get("WARDROP_DATA"), TRIALS[name]
     truth = wd.read_case(Path(folder, "tntp", name)) if folder else wd.example(name)
     error = np.random.default_rng(100 + seed).lognormal(0, 0.3, len(truth.trips))
-    seen = sample_observations(truth, counters=counters, capacity_cv=CAPACITY_CV, seed=seed)
+    seen = sample_observations(truth, detectors=detectors, capacity_cv=CAPACITY_CV, seed=seed)
     prior = truth.trips.assign(trips=truth.trips["trips"] * error)
     case = replace(truth, trips=prior, observations=seen)
     true, assumed = flows_of(truth), flows_of(case)

@@ -49,6 +49,9 @@ class Demand:
         nodes = network.node_ids
         return list(zip(nodes[self.origin].tolist(), nodes[self.destination].tolist(), strict=True))
 
+    def names(self, network: Network) -> list[str]:
+        return [f"{origin} to {destination}" for origin, destination in self.ids(network)]
+
     def table(self, network: Network) -> pd.DataFrame:
         nodes = network.node_ids
         return pd.DataFrame({"origin": nodes[self.origin], "destination": nodes[self.destination]})
@@ -60,6 +63,11 @@ class Demand:
         keys = pd.Index(self.origin * network.n_nodes + self.destination)
         found = keys.get_indexer(pd.Index(origin * network.n_nodes + destination))
         return np.where((origin < 0) | (destination < 0), -1, found)
+
+
+def pairs_in_words(table: pd.DataFrame) -> str:
+    """The first few of a table's pairs, for a message."""
+    return listing((table["origin"] + " to " + table["destination"]).unique())
 
 
 def rows_that_travel(table: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, float]:

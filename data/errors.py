@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 
-MOST_LISTED = 8
-_most_listed = ContextVar("most_listed", default=MOST_LISTED)
+_most_listed = ContextVar("most_listed", default=8)
 
 
 class InputError(ValueError):

@@ -1,6 +1,6 @@
 """The network as arrays. Nodes and links go by position here, and by id everywhere else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -50,20 +50,36 @@ class Network:
     def links_into(self) -> list[list[int]]:
         return members(self.head, self.n_nodes)
 
+    @cached_property
+    def backwards(self) -> Self:
+        """With every link turned round, to search from a destination."""
+        return replace(self, tail=self.head, head=self.tail)
+
+    @cached_property
+    def start_of(self) -> Ints:
+        """By node, where its links start in a search. A closed one has a copy with no way in."""
+        closed = ~self.through
+        return np.where(closed, self.n_nodes + np.cumsum(closed) - 1, np.arange(self.n_nodes))
+
+    def table(self) -> pd.DataFrame:
+        ends = {"from_node": self.node_ids[self.tail], "to_node": self.node_ids[self.head]}
+        return pd.DataFrame({"link_id": self.link_ids, **ends})
+
     def reached_from(self, origin: int) -> Flags:
         """The other nodes that some route from the origin leads to."""
-        usable = self._usable_from(origin)
+        usable = self.usable_from(origin)
         reached = self._reach(self.tail[usable], self.head[usable], [origin])
         return reached & (np.arange(self.n_nodes) != origin)
 
     def links_between(self, origin: int, destinations: Ints) -> Flags:
         """The links on some way from the origin to one of the destinations."""
-        usable = self._usable_from(origin)
+        usable = self.usable_from(origin)
         tail, head = self.tail[usable], self.head[usable]
         ahead, behind = self._reach(tail, head, [origin]), self._reach(head, tail, destinations)
         return usable & ahead[self.tail] & behind[self.head]
 
-    def _usable_from(self, origin: int) -> Flags:
+    def usable_from(self, origin: int) -> Flags:
+        """The links that a route from the origin may take, if it gets to them."""
         passable = self.through[self.tail] | (self.tail == origin)
         return passable & (self.head != origin) & (self.head != self.tail)
 

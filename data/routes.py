@@ -41,6 +41,10 @@ class Routes:
         )
 
     @classmethod
+    def none(cls) -> Self:
+        return cls.of([], [], [])
+
+    @classmethod
     def from_table(cls, table: pd.DataFrame, demand: Demand, network: Network) -> Self:
         """The inverse of `table`. Unknown pairs and links come out as -1."""
         paths = list(csv.reader(table["route"], delimiter=" ", skipinitialspace=True))
@@ -85,6 +89,18 @@ class Routes:
         entries = (np.ones(len(self.links)), (self.route_of_entry, self.links))
         return sparse.csr_array(entries, shape=(len(self), n_links))
 
+    def pair_incidence(self) -> sparse.csr_array:
+        """Pairs by routes."""
+        return sparse.csr_array((np.ones(len(self)), (self.pair, np.arange(len(self)))))
+
+    def find(self, others: "Routes") -> Ints:
+        """Where each of the others stands among these; -1 for a stranger."""
+        number = {key: position for position, key in enumerate(self._keys())}
+        return np.array([number.get(key, -1) for key in others._keys()], dtype=np.int64)
+
+    def _keys(self) -> list[tuple[int, tuple[int, ...]]]:
+        return list(zip(self.pair.tolist(), self.paths(), strict=True))
+
     def link_flow(self, n_links: int) -> Floats:
         loads = (
             sum_by(p.links, np.repeat(p.flow, np.diff(p.start)), n_links) for p in self.parts()
@@ -117,6 +133,13 @@ class Routes:
             flow / sum_by(self.pair, flow, len(trips))[self.pair] * trips[self.pair]
         )
 
+    def as_shares(self) -> Self:
+        """With each route's share of its pair as its flow."""
+        return self.carrying(np.ones(self.pair.max(initial=-1) + 1))
+
+    def idle(self) -> Self:
+        return self.with_flow(np.zeros(len(self)))
+
     def select(self, routes: Flags | Ints) -> Self:
         lengths = np.diff(self.start)[routes]
         start = np.concatenate([[0], np.cumsum(lengths)])
@@ -128,7 +151,7 @@ class Routes:
 
     def merged(self) -> Self:
         """Each distinct route once with its total flow, sorted by pair and then by links."""
-        keys = list(zip(self.pair.tolist(), self.paths(), strict=True))
+        keys = self._keys()
         number = {key: position for position, key in enumerate(sorted(set(keys)))}
         group = np.array([number[key] for key in keys], dtype=np.int64)
         first = np.unique(group, return_index=True)[1]

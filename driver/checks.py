@@ -11,8 +11,8 @@ from wardrop.data.arrays import Flags
 from wardrop.data.case import Case, has_network, source_of, tables_of, where
 from wardrop.data.checks import timing, units
 from wardrop.data.checks.flaw import Flaw
-from wardrop.data.demand import Demand
-from wardrop.data.errors import collecting, listing
+from wardrop.data.demand import Demand, pairs_in_words
+from wardrop.data.errors import InputError, collecting, listing, refuse
 from wardrop.data.estimation.probes import probe_routes
 from wardrop.data.network import Network, positions
 from wardrop.solvers.shortest_paths import connected, shortest_trees
@@ -21,6 +21,23 @@ _ORIGINS_AT_ONCE = 200
 _COUNTING_ERROR = 0.05
 _DELAY = 2.0
 """How many times longer than at free flow a trip may take before vehicles seem to be lost."""
+
+
+def own_copy(case: Case, needed_by: str) -> Case:
+    """A checked copy, so that later edits to the user's frames cannot reach it."""
+    if not isinstance(case, Case):
+        raise InputError(
+            f"{needed_by} needs a Case, not {type(case).__name__}. "
+            "Make one with read_case(folder), example(name) or Case(links=...)."
+        )
+    return replace(case)
+
+
+def case_warnings(case: Case, tables: Collection[str]) -> list[str]:
+    """What `wardrop check` says of these tables and the network. A fault is raised."""
+    flaws = check_case(case, tables)
+    refuse([flaw.message for flaw in flaws if flaw.is_fault])
+    return [*case._warnings, *(flaw.message for flaw in flaws)]
 
 
 def check_case(case: Case, tables: Collection[str] | None = None) -> list[Flaw]:
@@ -73,20 +90,20 @@ def _trips_without_route(case: Case) -> Iterator[Flaw]:
         listed = Demand.of(table, network)
         travels = (listed.origin != listed.destination) & (listed.trips > 0)
         if len(lost := table[travels][~_have_routes(network, listed.select(travels))]):
-            pairs = listing((lost["origin"] + " to " + lost["destination"]).unique())
+            pairs = pairs_in_words(lost)
             closed = "" if network.through.all() else " and the nodes closed to through traffic"
             message = (
                 f"{where(case, name, lost.index)}: no route leads from {pairs}, so "
                 f"{lost['trips'].sum():,.10g} trips cannot be assigned. Check the directions of "
                 f"the links{closed}, or remove these trips."
             )
-            yield Flaw(message, (name,), is_fault=True)
+            yield Flaw(message, is_fault=True)
 
 
 def _have_routes(network: Network, demand: Demand) -> Flags:
     """Two searches from one busy node settle nearly every pair of a real network."""
     hub = int(np.argmax(np.bincount(network.tail, minlength=network.n_nodes) * network.through))
-    to_hub = replace(network, tail=network.head, head=network.tail).reached_from(hub)
+    to_hub = network.backwards.reached_from(hub)
     from_hub = network.reached_from(hub)
     to_hub[hub] = from_hub[hub] = True
     joined = to_hub[demand.origin] & from_hub[demand.destination] & network.through[hub]
@@ -101,9 +118,8 @@ def _inflows_without_route(case: Case) -> Iterator[Flaw]:
     if case.inflows is None:
         return
     entering = case.inflows.loc[case.inflows["count"] > 0, "origin"]
-    tables: tuple[str, ...] = ("inflows",)
     if case.trips is not None:
-        served, tables = case.trips["origin"].unique().tolist(), ("inflows", "trips")
+        served = case.trips["origin"].unique().tolist()
         mend = f"List its destinations in {source_of(case, 'trips').name}."
     else:
         network = _network(case)
@@ -118,7 +134,7 @@ def _inflows_without_route(case: Case) -> Iterator[Flaw]:
             f"{where(case, 'inflows', lost.index)}: origin {listing(lost.unique())} leads to no "
             f"destination. {mend}"
         )
-        yield Flaw(message, tables, is_fault=True)
+        yield Flaw(message, is_fault=True)
 
 
 def _broken_probes(case: Case) -> Iterator[Flaw]:
@@ -129,7 +145,7 @@ def _broken_probes(case: Case) -> Iterator[Flaw]:
         no_pairs = Demand(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
         with collecting(faults):
             probe_routes(case, _network(case), no_pairs, notes=[])
-    return (Flaw(fault, ("probes",), is_fault=True) for fault in faults)
+    return (Flaw(fault, is_fault=True) for fault in faults)
 
 
 def _imbalance(case: Case) -> Iterator[Flaw]:
@@ -165,7 +181,7 @@ def _imbalance(case: Case) -> Iterator[Flaw]:
             "counted, a faulty detector, or counts in different units, unless long queues "
             "explain it."
         )
-        yield Flaw(message, ("inflows", "exits"))
+        yield Flaw(message)
 
 
 def _ways_out(case: Case, origins: pd.Index, exits: pd.Index) -> tuple[float, bool]:

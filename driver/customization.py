@@ -38,6 +38,10 @@ class SideConditions:
     """How far the user's own variables are from their best, relative to the forces on them."""
     is_convex: bool
 
+    def slope(self, plain: Floats) -> Floats:
+        """The gradient of the Lagrangian, from that of the plain objective."""
+        return (plain if self.gradient is None else self.gradient) + self.price
+
 
 def side_checks(sides: Sequence[SideConditions]) -> list[Check]:
     if not sides:

@@ -1,12 +1,12 @@
 """How a problem declares its options. The command line makes flags of them, so this loads fast."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
-from wardrop.data.errors import InputError, listing, suggestion
+from wardrop.data.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,11 @@ def one_of(*names: str) -> Allowed:
     return Allowed(f"one of {', '.join(names)}", lambda x: isinstance(x, str) and x in names)
 
 
-def option(default: Any, allowed: Allowed, flag_help: str | None) -> Any:
-    """An option with no help has no flag."""
-    return field(default=default, metadata={"allowed": allowed, "help": flag_help})
+def option(default: Any, allowed: Allowed, flag_help: str | None, only: Sequence[str] = ()) -> Any:
+    """An option with no help has no flag. `only` names the formulations that use it, if not all."""
+    if only:
+        flag_help = f"{', '.join(only)}: {flag_help}"
+    return field(default=default, metadata={"allowed": allowed, "help": flag_help, "only": only})
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,20 @@ class Options:
         known = [item.name for item in fields(self)]
         for name in changes.keys() - known:
             raise InputError(
-                f"{name!r} is not an option of this problem, which has {listing(known)}."
+                f"{name!r} is not an option. The options are {', '.join(known)}."
                 + suggestion(name, known)
             )
         return replace(self, **changes)
+
+    def unused_by(self, formulation: str) -> list[str]:
+        """A note for each option that was set in vain."""
+        return [
+            f"The option {item.name} is not used: it is for the formulation {' or '.join(only)}."
+            for item in fields(self)
+            if (only := item.metadata["only"])
+            and formulation not in only
+            and getattr(self, item.name) != item.default
+        ]
 
     def summary(self) -> dict[str, Any]:
         settings = {item.name: getattr(self, item.name) for item in fields(self)}

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from inspect import getdoc, getmodule
 from typing import Any, ClassVar, Generic, TypeVar
@@ -11,13 +11,14 @@ from typing import Any, ClassVar, Generic, TypeVar
 import pandas as pd
 
 from wardrop.certificate import Certificate
-from wardrop.checks import check_case
+from wardrop.checks import case_warnings, own_copy
 from wardrop.data.case import Case
-from wardrop.data.errors import InputError, listing, refuse, suggestion
+from wardrop.data.errors import InputError, listing, suggestion
 from wardrop.options import POSITIVE, Listing, name_of
 from wardrop.output.progress import progress_bar
 from wardrop.result import Findings, Record, Result
 from wardrop.run import OptionsT, Run
+from wardrop.solvers.backends.factory import solver_name
 from wardrop.tables import Tables, as_tables
 
 GivenT = TypeVar("GivenT")
@@ -51,6 +52,8 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
     _formulations_agree: ClassVar[bool]
     """False if each formulation has an optimum, and so a certificate, of its own."""
     _default_solver: ClassVar[str]
+    _own_solvers: ClassVar[Mapping[str, str]] = {}
+    """The formulations whose default solver is another."""
     _result_type: type[ResultT]
     _families: ClassVar[dict[str, str]]
 
@@ -59,13 +62,7 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
         cls._families = {}
 
     def __init__(self, case: Case, **options: Any) -> None:
-        if not isinstance(case, Case):
-            raise InputError(
-                f"{type(self).__name__} needs a Case, not {type(case).__name__}. "
-                "Make one with read_case(folder), example(name) or Case(links=...)."
-            )
-        # A checked copy, so that later edits to the user's frames cannot reach it.
-        self.case = replace(case)
+        self.case = own_copy(case, type(self).__name__)
         defaults: Any = self._listing.options()
         self._options: OptionsT = defaults.updated(options)
 
@@ -144,7 +141,8 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
         for_models = {"solver": solver, "solver_options": solver_options, "customize": customize}
         asked = [name for name, setting in for_models.items() if setting is not None]
         if method is None:
-            method = "exact" if formulation or asked else self._default_method()
+            _ = self._case_warnings  # The choice reads the case, so its faults are raised first.
+            method = "exact" if formulation or asked else self._default_method(options)
         run, formulation = self._start(method, formulation, options)
         if asked and not self._methods[method].solves_models:
             raise InputError(
@@ -154,7 +152,7 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
         if time_limit is not None:
             POSITIVE.check("time_limit", time_limit)
             run.deadline = run.started + time_limit
-        run.solver, run.customize = (solver or run.solver).lower(), customize
+        run.solver, run.customize = solver_name(solver or run.solver), customize
         run.solver_options = dict(solver_options or {})
         with progress_bar(shown=progress) as run.show:
             return self._carry_out(self._methods[method], run, formulation, time_limit)
@@ -189,7 +187,8 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
             family=run.family,
             formulation=formulation,
             options=settings,
-            solvers=run.solvers,
+            solver=next(iter(run.solvers(inner=False)), None),
+            auxiliary_solvers=run.solvers(inner=True),
             solve_seconds=seconds,
             stopped=run.stopped,
             unique=self._unique(given, answer),
@@ -223,22 +222,20 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
                 f"The method {method} does not go with the formulation {formulation}. "
                 f"{f'Choose {listing(own)}' if own else 'Leave that out'}, or use the method exact."
             )
+        chosen, family = self._options.updated(options), self._families.get(name, name)
         run = Run(
-            options=self._options.updated(options),
+            options=chosen,
             formulation=self._formulations[name],
-            solver=self._default_solver,
+            solver=self._own_solvers.get(family, self._default_solver),
             method=method,
-            family=self._families.get(name, name),
-            notes=[*self.case._warnings, *self._case_warnings],
+            family=family,
+            notes=[*self._case_warnings, *chosen.unused_by(family)],
         )
         return run, None if own == () else name
 
     @cached_property
     def _case_warnings(self) -> list[str]:
-        """The checks of `wardrop check`. A fault is raised."""
-        flaws = check_case(self.case, self._listing.reads)
-        refuse([flaw.message for flaw in flaws if flaw.is_fault])
-        return [flaw.message for flaw in flaws]
+        return case_warnings(self.case, self._listing.reads)
 
     @classmethod
     def _choose(cls, kind: str, name: str | None, known: list[str]) -> str:
@@ -249,8 +246,8 @@ class Problem(ABC, Generic[OptionsT, GivenT, AnswerT, ResultT]):
             )
         return name or known[0]
 
-    def _default_method(self) -> str:
-        """It may depend on the case."""
+    def _default_method(self, options: Mapping[str, Any]) -> str:
+        """It may depend on the case, and on the options given to `solve`."""
         return "exact"
 
     @classmethod

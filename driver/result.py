@@ -41,7 +41,8 @@ class Record:
     family: str
     formulation: str | None
     options: dict[str, Any]
-    solvers: dict[str, SolverInfo]
+    solver: SolverInfo | None
+    auxiliary_solvers: list[SolverInfo]
     solve_seconds: float
     stopped: str
     unique: pd.Series
@@ -101,7 +102,6 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
         record, checks = self._record, self.certificate.checks
-        solvers = {role: asdict(info) for role, info in record.solvers.items()}
         return {
             **summary_header(record.problem.name, record.case.name, self.certified, self.verdict),
             "claim": str(self.certificate.claim) if self.certified else None,
@@ -112,8 +112,8 @@ class Result:
             "method": record.method,
             "formulation": record.formulation,
             "options": record.options,
-            "solver": solvers.get("main"),
-            "auxiliary_solver": solvers.get("auxiliary"),
+            "solver": None if record.solver is None else asdict(record.solver),
+            "auxiliary_solvers": [asdict(info) for info in record.auxiliary_solvers],
             "solve_seconds": record.solve_seconds,
             "notes": list(self.notes),
         }

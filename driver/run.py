@@ -4,18 +4,19 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 import pandas as pd
 
-from wardrop.data.errors import SolveError
+from wardrop.customization import Customization
+from wardrop.data.errors import InputError, SolveError
 from wardrop.options import Options
 from wardrop.solvers.backends.base import Backend, Outcome, SolverInfo, Status
-from wardrop.solvers.backends.factory import backend
+from wardrop.solvers.backends.factory import IPOPT_NAMES, backend
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 InnerT = TypeVar("InnerT", bound=Options)
-Tuning: TypeAlias = Mapping[str, Sequence[Mapping[str, Any]]]
+Tuning: TypeAlias = Mapping[Literal["HiGHS", "Ipopt"], Sequence[Mapping[str, Any]]]
 """By solver, the settings to try in turn."""
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is being done, and what share of it is over."""
@@ -23,7 +24,6 @@ Progress: TypeAlias = Callable[[str, float], None]
 NO_MUMPS_SCALING = {"mumps_permuting_scaling": 0, "mumps_scaling": 0}
 """For Ipopt on a model that is already scaled, where MUMPS's own scaling only costs time."""
 TIME_IS_UP = "The time limit was reached."
-_IPOPT_ENGINES = ("cyipopt", "casadi")
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,9 @@ class Run(Generic[OptionsT]):
     stopped: str = ""
     """Why the method ended short of its goal, if it did."""
     share: float = 0.0
-    _backends: dict[str, Backend] = field(default_factory=dict)
+    _is_inner: bool = False
+    _backends: dict[tuple[bool, str], Backend] = field(default_factory=dict)
+    """By whether an inner run used it, and by name."""
 
     @property
     def seconds(self) -> float:
@@ -74,10 +76,10 @@ class Run(Generic[OptionsT]):
     def out_of_time(self) -> bool:
         return time.perf_counter() >= self.deadline
 
-    @property
-    def solvers(self) -> dict[str, SolverInfo]:
-        """Those that were used, as `main` and `auxiliary`."""
-        return {role: solver.info for role, solver in self._backends.items()}
+    def solvers(self, *, inner: bool) -> list[SolverInfo]:
+        """Those that were used for the main model, or else for the models that serve it."""
+        used = (solver.info for (role, _), solver in self._backends.items() if role == inner)
+        return list(dict.fromkeys(used))
 
     def progress(self, doing: str, share: float | None = None) -> None:
         self.share = self.share if share is None else share
@@ -88,38 +90,65 @@ class Run(Generic[OptionsT]):
         if self.out_of_time:
             raise SolveError(TIME_IS_UP)
 
-    def inner(self, options: InnerT, formulation: Callable[..., Any]) -> "Run[InnerT]":
-        """A silent run of another problem that serves this one, on the same clock and solvers."""
-        return Run(
-            options, formulation, self.solver, deadline=self.deadline, _backends=self._backends
-        )
+    def record(self, iteration: int, gap: float, *, goal: float | None = None, **more: Any) -> None:
+        """Add a row to the history. With a goal for the gap, show the digits gained so far."""
+        self.history.append({"iteration": iteration, "seconds": self.seconds, "gap": gap, **more})
+        if goal is not None:
+            digits = math.log(min(max(gap, goal), 1.0)) if math.isfinite(gap) else 0.0
+            self.progress(f"Iteration {iteration}, gap {gap:.1e}", digits / math.log(goal))
+
+    def reason_to_stop(self, name: str, iteration: int, max_iterations: int) -> str:
+        """Empty while an iterative method has time and iterations left."""
+        if self.out_of_time:
+            return TIME_IS_UP
+        if iteration >= max_iterations:
+            return f"{name} stopped after {iteration:,} iterations; max_iterations allows more."
+        return ""
+
+    def build(self, *arguments: Any, needs: Sequence[str]) -> Any:
+        """The formulation's model. A user's may lack a part that it `needs`, as split[pair]."""
+        model = self.formulation(*arguments)
+        if lacking := [part for part in needs if not hasattr(model, part.partition("[")[0])]:
+            raise InputError(
+                f"The formulation's model lacks {' and '.join(lacking)}. Give it the parts of "
+                f"{self.family}, under the same names."
+            )
+        return model
+
+    def customized(self, model: Any, decisions: Any) -> Customization | None:
+        """Apply the user's `customize`, if there is one, and note what it changes."""
+        return None if self.customize is None else Customization(model, self.customize, decisions)
+
+    def inner(
+        self, options: InnerT, formulation: Callable[..., Any], solver: str = "ipopt"
+    ) -> "Run[InnerT]":
+        """A silent run on the same clock, for a model that serves the main one.
+
+        The user's solver may be unable to take that model. Only their way to Ipopt carries over.
+        """
+        name = self.solver if solver == "ipopt" and self.solver in IPOPT_NAMES else solver
+        shared: dict[str, Any] = {"deadline": self.deadline, "_backends": self._backends}
+        return Run(options, formulation, name, _is_inner=True, **shared)
+
+    def solve_auxiliary(self, model: Any, tuning: Tuning, solver: str = "ipopt") -> Outcome:
+        """Solve one model in an inner run."""
+        return self.inner(self.options, self.formulation, solver).solve(model, tuning)
 
     def solve(self, model: Any, tuning: Tuning) -> Outcome:
-        """Solve the formulation's model with the user's solver and settings."""
-        outcome = self._solve("main", self.solver, model, tuning, self.solver_options)
-        self.duals = Duals(model, outcome.duals)
-        return outcome
-
-    def solve_auxiliary(self, model: Any, tuning: Tuning) -> Outcome:
-        """Solve a nonlinear model that serves the main one, whose solver may not be able to."""
-        name = self.solver if self.solver in _IPOPT_ENGINES else "ipopt"
-        return self._solve("auxiliary", name, model, tuning, {})
-
-    def _solve(
-        self, role: str, name: str, model: Any, tuning: Tuning, settings: Mapping[str, Any]
-    ) -> Outcome:
-        if role not in self._backends:
-            self._backends[role] = backend(name)
-        solver = self._backends[role]
-        for attempt in tuning.get(solver.info.name, [{}]):
+        """Solve the formulation's model with this run's solver and settings."""
+        if (role := (self._is_inner, self.solver)) not in self._backends:
+            self._backends[role] = backend(self.solver)
+        solver, by_name = self._backends[role], {str(k): tries for k, tries in tuning.items()}
+        for attempt in by_name.get(solver.info.name, [{}]):
             self.check_time()
             left = self.deadline - time.perf_counter()
             outcome = solver.solve(
                 model,
-                options={**attempt, **settings},
+                options={**attempt, **self.solver_options},
                 time_limit=None if math.isinf(left) else left,
             )
             if outcome.solved:
+                self.duals = Duals(model, outcome.duals)
                 return outcome
             if outcome.status is Status.INTERRUPTED:
                 raise KeyboardInterrupt

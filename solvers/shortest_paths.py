@@ -58,11 +58,8 @@ class Trees:
 
 
 def shortest_trees(network: Network, cost: Floats, demand: Demand) -> Trees:
-    n = network.n_nodes
-    # Links out of a closed node start from a copy of it, which no link enters.
-    closed = ~network.through
-    start_of = np.where(closed, n + np.cumsum(closed) - 1, np.arange(n))
-    size = n + int(closed.sum())
+    n, start_of = network.n_nodes, network.start_of
+    size = n + int((~network.through).sum())
     arcs = start_of[network.tail] * n + network.head
     cheapest = best_in_group(arcs, cost)
     ends = (start_of[network.tail[cheapest]], network.head[cheapest])

@@ -7,7 +7,5 @@ from dataclasses import dataclass
 class Flaw:
     message: str
     """The file, the rows and the mend."""
-    tables: tuple[str, ...]
-    """Beside the network. It concerns only a problem that reads them all."""
     is_fault: bool = False
     """A fault leaves nothing sound to solve. Anything else is a warning."""

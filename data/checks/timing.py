@@ -9,7 +9,8 @@ from wardrop.data.arrays import Floats
 from wardrop.data.case import Case, source_of, where
 from wardrop.data.checks.flaw import Flaw
 from wardrop.data.errors import listing
-from wardrop.data.tables.cleaning import bare, instants
+from wardrop.data.estimation.timeline import Timeline, moments_of
+from wardrop.data.tables.cleaning import bare
 
 _SERIES = ("inflows", "counts", "exits", "speeds", "travel_times")
 _ROUNDING = 1e-6
@@ -24,17 +25,12 @@ def series_of(case: Case) -> dict[str, pd.DataFrame]:
 def interval_minutes(case: Case) -> float | None:
     """As stated, or else the least time between the timestamps of the first table of intervals."""
     first = next(iter(series_of(case).values()), None)
-    if case.interval_minutes or first is None or _is_numbered(first):
-        return case.interval_minutes
-    steps = np.diff(np.unique(_minutes(first)))
-    return float(steps.min()) if len(steps) else None
+    return case.interval_minutes if first is None else Timeline.of(case, first).minutes
 
 
 def starts(frame: pd.DataFrame, minutes: float | None) -> Floats:
     """When each row's interval starts, counted in intervals from a fixed zero."""
-    if _is_numbered(frame):
-        return frame["interval"].to_numpy(dtype=float)
-    return np.round(_minutes(frame) / (minutes or 1.0), 6)
+    return np.round(moments_of(frame["interval"], minutes or 1.0), 6)
 
 
 def empty_spans(case: Case) -> Iterator[Flaw]:
@@ -48,7 +44,7 @@ def empty_spans(case: Case) -> Iterator[Flaw]:
                 f"{where(case, name, rows)}: end is not after start. Trips set out evenly between "
                 "the two, in minutes, so give even a sudden burst a short span."
             )
-            yield Flaw(message, (name,), is_fault=True)
+            yield Flaw(message, is_fault=True)
 
 
 def profile_shares(case: Case) -> Iterator[Flaw]:
@@ -60,7 +56,7 @@ def profile_shares(case: Case) -> Iterator[Flaw]:
             f"{source_of(case, 'departure_profile').name}: the shares add up to {total:.10g}. "
             f"Make them add up to 1{', or they are scaled to do so' if total else ''}."
         )
-        yield Flaw(message, ("departure_profile",), is_fault=not total)
+        yield Flaw(message, is_fault=not total)
 
 
 def unknown_interval_length(case: Case) -> Iterator[Flaw]:
@@ -69,7 +65,7 @@ def unknown_interval_length(case: Case) -> Iterator[Flaw]:
             f"{source_of(case, 'inflows').name}: the length of an interval is not known. Write a "
             "line such as interval_minutes = 5 in case.toml."
         )
-        yield Flaw(message, ("inflows",))
+        yield Flaw(message)
 
 
 def uneven_intervals(case: Case) -> Iterator[Flaw]:
@@ -83,14 +79,14 @@ def uneven_intervals(case: Case) -> Iterator[Flaw]:
                 f"{steps.min() * minutes:.4g} minutes apart, but an interval lasts {minutes:g}. "
                 "Correct the timestamps, or interval_minutes in case.toml."
             )
-            yield Flaw(message, (name,), is_fault=name == "inflows")
+            yield Flaw(message, is_fault=name == "inflows")
         elif len(after := labels.iloc[1:][steps > 1 + 10 * _ROUNDING]):
             message = (
                 f"{where(case, name, after.index)}: time has a gap before interval "
                 f"{listing(after)}. Add the missing intervals if they were measured; numbered "
                 "intervals go up by 1."
             )
-            yield Flaw(message, (name,))
+            yield Flaw(message)
 
 
 def periods_spelled_twice(case: Case) -> Iterator[Flaw]:
@@ -103,7 +99,7 @@ def periods_spelled_twice(case: Case) -> Iterator[Flaw]:
             f"{where(case, 'observations', alike.index)}: the periods {listing(map(repr, alike))} "
             "are estimated apart. Spell them alike if they are one period."
         )
-        yield Flaw(message, ("observations",))
+        yield Flaw(message)
 
 
 def overtaking(case: Case) -> Iterator[Flaw]:
@@ -131,18 +127,10 @@ def overtaking(case: Case) -> Iterator[Flaw]:
                 "out (FIFO). Check these values and those before them. The estimators use them, "
                 "but keep vehicles in order."
             )
-            yield Flaw(message, (name,))
+            yield Flaw(message)
 
 
 def by_link(case: Case, frame: pd.DataFrame, values: pd.Series) -> pd.Series:
     """Each row's link's value. An id may be repeated while faults are being collected."""
     by_id = values.groupby(case.links["link_id"]).first()
     return by_id.reindex(frame["link_id"]).set_axis(frame.index)
-
-
-def _is_numbered(frame: pd.DataFrame) -> bool:
-    return pd.api.types.is_integer_dtype(frame["interval"])
-
-
-def _minutes(frame: pd.DataFrame) -> Floats:
-    return instants(frame["interval"]).dt.as_unit("ms").astype("int64").to_numpy() / 60_000

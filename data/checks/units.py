@@ -26,7 +26,7 @@ def free_flow_speeds(case: Case) -> Iterator[Flaw]:
             f"{speed.median():,.1f} km/h, so the units look wrong: perhaps {likely}. Give length "
             "in km and free_flow_time in minutes."
         )
-        yield Flaw(message, ())
+        yield Flaw(message)
 
 
 def measured_speeds(case: Case) -> Iterator[Flaw]:
@@ -41,20 +41,20 @@ def measured_speeds(case: Case) -> Iterator[Flaw]:
             f"{where(case, 'speeds', share.index)}: speed is typically {share.median():.0%} of the "
             "free-flow speed, so the units look wrong. Give km/h, not mph or m/s."
         )
-        yield Flaw(message, ("speeds",))
+        yield Flaw(message)
     elif len(rows := speed.index[speed > _ROAD_SPEEDS[1]]):
         message = (
             f"{where(case, 'speeds', rows)}: speed is above {_ROAD_SPEEDS[1]:g} km/h. Check its "
             "units, or leave the cell empty if it is a detector's code for no reading."
         )
-        yield Flaw(message, ("speeds",))
+        yield Flaw(message)
     needed = speed.notna() & (case.travel_times is None)
     if len(lacking := links[needed & by_link(case, case.speeds, case.links["length"]).isna()]):
         message = (
             f"{where(case, 'links', case.links.index[case.links['link_id'].isin(lacking)])}: no "
             "length, which is needed to turn speeds into travel times. Fill it in, in km."
         )
-        yield Flaw(message, ("speeds",), is_fault=True)
+        yield Flaw(message, is_fault=True)
 
 
 def measured_times(case: Case) -> Iterator[Flaw]:
@@ -68,7 +68,7 @@ def measured_times(case: Case) -> Iterator[Flaw]:
                 f"{where(case, name, ratio.index)}: travel_time is typically {ratio.median():.3g} "
                 "times free_flow_time, so the units look wrong. Give both in minutes."
             )
-            yield Flaw(message, (name,))
+            yield Flaw(message)
 
 
 def counts_above_capacity(case: Case) -> Iterator[Flaw]:
@@ -91,7 +91,7 @@ def counts_above_capacity(case: Case) -> Iterator[Flaw]:
                 f"Give count in vehicles per interval of {minutes:g} minutes, not as an hourly "
                 "rate or a running total, and capacity in vehicles per hour."
             )
-            yield Flaw(message, (name,))
+            yield Flaw(message)
 
 
 def trips_above_capacity(case: Case) -> Iterator[Flaw]:
@@ -106,7 +106,7 @@ def trips_above_capacity(case: Case) -> Iterator[Flaw]:
             f"{load.median():,.0f} times the capacity of the links out of it, so the units look "
             "wrong. Give both per hour, and capacity for all lanes together."
         )
-        yield Flaw(message, ("trips",))
+        yield Flaw(message)
 
 
 def _free_speed(links: pd.DataFrame) -> pd.Series:

@@ -1,6 +1,6 @@
 """A network of point queues and its time-varying demand, as arrays, in minutes and vehicles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -151,14 +151,9 @@ class Traffic:
         return np.searchsorted(self.destinations, self.pairs.destination)
 
     @cached_property
-    def backwards(self) -> Network:
-        """With every link turned round, to search from the destinations."""
-        return replace(self.network, tail=self.network.head, head=self.network.tail)
-
-    @cached_property
     def leads_to(self) -> Flags:
         """By destination and link: whether the link is on some way there from an origin."""
-        backwards, pairs = self.backwards, self.pairs
+        backwards, pairs = self.network.backwards, self.pairs
         return np.array(
             [
                 backwards.links_between(node, pairs.origin[pairs.destination == node])

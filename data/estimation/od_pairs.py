@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.case import Case, required, where
-from wardrop.data.demand import Demand
+from wardrop.data.demand import Demand, pairs_in_words
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network, positions
 
@@ -63,7 +63,7 @@ def _listed_pairs(
     if len(rows := trips[~counted & ~stays & (listed.trips > 0)]):
         raise InputError(
             f"{where(case, 'trips', rows.index)}: there are no inflows for the trips from "
-            f"{listing(rows['origin'] + ' to ' + rows['destination'])}. Add them, or delete the "
+            f"{pairs_in_words(rows)}. Add them, or delete the "
             "row."
         )
     if len(within := trips.index[stays & (listed.trips > 0)]):

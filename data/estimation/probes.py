@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.case import Case, where
-from wardrop.data.demand import Demand
-from wardrop.data.errors import MOST_LISTED, listing, refuse
+from wardrop.data.demand import Demand, pairs_in_words
+from wardrop.data.errors import most_listed, refuse
 from wardrop.data.network import Network
 from wardrop.data.routes import Routes
 
@@ -13,7 +13,7 @@ from wardrop.data.routes import Routes
 def probe_routes(case: Case, network: Network, demand: Demand, notes: list[str]) -> Routes:
     """Each distinct route once, with its number of probes as its flow."""
     if case.probes is None or case.probes.empty:
-        return Routes.of([], [], [])
+        return Routes.none()
     table = case.probes.assign(origin="", destination="", flow=case.probes["count"])
     routes = Routes.from_table(table, demand, network)
     _refuse_broken(case, table, routes, network)
@@ -24,7 +24,7 @@ def probe_routes(case: Case, network: Network, demand: Demand, notes: list[str])
     ).table(network)
     pair = demand.find(ends, network)
     if (stray := pair < 0).any():
-        pairs = listing((ends["origin"] + " to " + ends["destination"])[stray].unique())
+        pairs = pairs_in_words(ends[stray])
         notes.append(
             f"{where(case, 'probes', table.index[stray])}: {routes.flow[stray].sum():,.10g} probes "
             f"are not used, as the prior has no trips on the network from {pairs}. A route must "
@@ -39,7 +39,7 @@ def _refuse_broken(case: Case, table: pd.DataFrame, routes: Routes, network: Net
     tail, last_head = network.tail[links], np.roll(network.head[links], 1)
     wrong = np.flatnonzero((links < 0) | (goes_on & ((tail != last_head) | ~network.through[tail])))
     first_wrong = wrong[np.unique(owner[wrong], return_index=True)[1]].tolist()
-    shown = first_wrong[: MOST_LISTED - 1]
+    shown = first_wrong[: most_listed() - 1]
     faults = [
         f"{where(case, 'probes', table.index[[owner[entry]]])}: {_fault(routes, entry, network)} "
         f"The route is {table['route'].iloc[owner[entry]]!r}."

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Flags, Floats, Ints
+from wardrop.data.arrays import Floats, Ints
 from wardrop.data.case import Case
 from wardrop.data.tables.cleaning import instants
 
@@ -17,8 +17,8 @@ _MINUTE = 60_000
 class Timeline:
     labels: pd.Index
     """As the inflows spell them."""
-    follows: Flags
-    """Whether an interval starts as the one before it ends. False after a gap."""
+    stretch_start: Ints
+    """By interval: the first one since which time has had no gap."""
     minutes: float | None
     _keys: Ints
 
@@ -29,8 +29,9 @@ class Timeline:
         steps, step = np.diff(keys), 1.0
         if not pd.api.types.is_integer_dtype(intervals) and len(steps):
             minutes = minutes or float(steps.min()) / _MINUTE
-            step = round(minutes * _MINUTE)
-        return cls(pd.Index(intervals.iloc[first]), np.r_[False, steps == step], minutes, keys)
+            step = _milliseconds(minutes)
+        starts = np.where(np.r_[False, steps == step], 0, np.arange(len(keys)))
+        return cls(pd.Index(intervals.iloc[first]), np.maximum.accumulate(starts), minutes, keys)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -47,8 +48,12 @@ class Timeline:
 
 
 def moments_of(intervals: pd.Series, minutes: float) -> Floats:
-    step = 1 if pd.api.types.is_integer_dtype(intervals) else round(minutes * _MINUTE)
+    step = 1 if pd.api.types.is_integer_dtype(intervals) else _milliseconds(minutes)
     return _keys(intervals) / step
+
+
+def _milliseconds(minutes: float) -> float:
+    return max(round(minutes * _MINUTE, 0), 1.0)
 
 
 def _keys(intervals: pd.Series) -> Ints:

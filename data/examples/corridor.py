@@ -5,13 +5,12 @@ could take the detour, 70% do so; before and after it, 20%. Each vehicle draws i
 route and pace, and the detectors miscount by 2%.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
+from wardrop.data.tables.long_form import long_table
 
 _MINUTES, _INTERVALS = 5, 48
 _INCIDENT = range(16, 32)
@@ -70,10 +69,11 @@ def corridor(seed: int = 0) -> Case:
             for link in links.split():
                 counts[link] += np.histogram(time, np.r_[starts, _MINUTES * _INTERVALS])[0]
                 time = time + pace * 60 * _LINKS[link][2] / _speed(link, time)
-    true_od = _series(flows, ["origin", "destination"], "flow")
+    intervals, pairs = range(_INTERVALS), pd.DataFrame([*flows], columns=["origin", "destination"])
+    true_od = long_table(intervals, pairs, flow=np.transpose([*flows.values()]))
     inflows = true_od.groupby(["interval", "origin"], sort=False)["flow"].sum()
-    counted = {link: np.rint(c * random.normal(1, 0.02, _INTERVALS)) for link, c in counts.items()}
-    speeds = {link: _speed(link, starts + _MINUTES / 2).round(1) for link in _LINKS}
+    counted = [np.rint(count * random.normal(1, 0.02, _INTERVALS)) for count in counts.values()]
+    speeds = [_speed(link, starts + _MINUTES / 2).round(1) for link in _LINKS]
     links_table = pd.DataFrame(
         [(link, a, b, 60 * km / kmh, cap, km) for link, (a, b, km, kmh, cap, _) in _LINKS.items()],
         columns=["link_id", "from_node", "to_node", "free_flow_time", "capacity", "length"],
@@ -82,8 +82,8 @@ def corridor(seed: int = 0) -> Case:
         links=links_table,
         nodes=pd.DataFrame([(n, *xy) for n, xy in _NODES.items()], columns=["node_id", "x", "y"]),
         inflows=inflows.rename("count").reset_index(),
-        counts=_series(counted, ["link_id"], "count"),
-        speeds=_series(speeds, ["link_id"], "speed"),
+        counts=long_table(intervals, {"link_id": [*_LINKS]}, count=np.transpose(counted)),
+        speeds=long_table(intervals, {"link_id": [*_LINKS]}, speed=np.transpose(speeds)),
         true_od=true_od,
         interval_minutes=_MINUTES,
         name="corridor",
@@ -95,8 +95,3 @@ def _speed(link: str, minute: Floats) -> Floats:
     *_, free, _, left = _LINKS[link]
     start, end = _MINUTES * _INCIDENT.start, _MINUTES * _INCIDENT.stop
     return free * np.interp(minute, [start - 10, start + 5, end - 5, end + 10], [1, left, left, 1])
-
-
-def _series(columns: dict[Any, Any], places: list[str], quantity: str) -> pd.DataFrame:
-    frame = pd.DataFrame(columns).rename_axis(index="interval", columns=places)
-    return frame.melt(ignore_index=False, value_name=quantity).reset_index()

@@ -14,6 +14,7 @@ import pandas as pd
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.case import Case
 from wardrop.data.speed_density import speed_ratio
+from wardrop.data.tables.long_form import long_table
 
 SPLITS = np.array([[0.5, 0.3, 0.2], [0.25, 0.6, 0.15], [0.22, 0.38, 0.4]])
 _TAILS = (1, 2, 3, 7, 7, 8, 8, 8, 9, 9, 10, 10, 11, 11, 11, 12, 12)
@@ -31,10 +32,9 @@ def ladder(seed: int = 0) -> Case:
     simulation = _Simulation(np.random.default_rng(seed))
     simulation.run()
     link_ids = range(1, len(_KM) + 1)
-    trips = _series(simulation.trips, "pair", range(9), "flow")
-    origin, destination = divmod(trips.pop("pair"), 3)
-    trips.insert(1, "origin", origin + 1)
-    trips.insert(2, "destination", destination + 4)
+    intervals, origins, destinations = range(_INTERVALS), (1, 2, 3), (4, 5, 6)
+    pairs = {"origin": np.repeat(origins, 3), "destination": np.tile(destinations, 3)}
+    inflow = simulation.trips.reshape(-1, 3, 3).sum(axis=2)
     return Case(
         links=pd.DataFrame(
             {
@@ -49,13 +49,13 @@ def ladder(seed: int = 0) -> Case:
         nodes=pd.DataFrame(
             {"node_id": range(1, 13), "x": np.repeat([0, 17, 2, 12], 3), "y": [4, 2, 0] * 4}
         ),
-        inflows=_series(
-            simulation.trips.reshape(-1, 3, 3).sum(axis=2), "origin", (1, 2, 3), "count"
+        inflows=long_table(intervals, {"origin": origins}, count=inflow),
+        counts=long_table(intervals, {"link_id": link_ids}, count=simulation.counts),
+        exits=long_table(intervals, {"destination": destinations}, count=simulation.exits),
+        speeds=long_table(
+            intervals, {"link_id": link_ids}, speed=(60 * simulation.speeds).round(1)
         ),
-        counts=_series(simulation.counts, "link_id", link_ids, "count"),
-        exits=_series(simulation.exits, "destination", (4, 5, 6), "count"),
-        speeds=_series((60 * simulation.speeds).round(1), "link_id", link_ids, "speed"),
-        true_od=trips,
+        true_od=long_table(intervals, pairs, flow=simulation.trips),
         interval_minutes=_MINUTES,
         name="ladder",
     )
@@ -126,8 +126,3 @@ def _routes(node: int, destination: int, passed: tuple[int, ...] = ()) -> Iterat
     for link, (tail, head) in enumerate(zip(_TAILS, _HEADS, strict=True)):
         if tail == node and head not in passed:
             yield from ((link, *rest) for rest in _routes(head, destination, (*passed, node)))
-
-
-def _series(values: Floats, place: str, places: range | tuple[int, ...], name: str) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([range(_INTERVALS), places], names=["interval", place])
-    return pd.DataFrame({name: values.ravel()}, index=index).reset_index()

@@ -61,9 +61,8 @@ def example(
 ) -> None:
     """Write an example case to start from."""
     from wardrop.data.examples import BUILT_IN
-    from wardrop.data.files.folder import write_case
 
-    write_case(wardrop.example(name), folder)
+    wardrop.write_case(wardrop.example(name), folder)
     problem = BUILT_IN.get(name.lower(), "ue")
     print(f"Wrote {folder}. Try: wardrop solve {problem} {folder} --out results")
 

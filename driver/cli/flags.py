@@ -11,7 +11,7 @@ import typer
 
 from wardrop.catalogue import PROBLEMS
 from wardrop.data.errors import InputError
-from wardrop.options import Listing
+from wardrop.options import Listing, Options
 
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The folder of a case.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where to write tables and the report.")]
@@ -37,28 +37,40 @@ def _bound(command: Callable[..., int], listing: Listing) -> Callable[..., None]
 
     _, *own, _ = signature(command).parameters.values()
     helps = {"formulation": listing.formulations, "method": listing.methods}
-    parameters = [
-        *(
-            _flag(p.name, str | None, None, helps[p.name], "NAME") if p.name in helps else p
-            for p in own
-        ),
-        *(
-            _flag(option.name, option.type, option.default, option.metadata["help"])
-            for option in fields(listing.options)
-            if option.metadata["help"]
-        ),
-        _flag(
-            "plugin",
-            list[Path] | None,
-            None,
-            "A Python file to run first, which registers formulations or methods of your own.",
-            "FILE",
-        ),
+    own = [
+        _flag(p.name, str | None, None, helps[p.name], "NAME") if p.name in helps else p
+        for p in own
     ]
+    about = "A Python file to run first, which registers formulations or methods of your own."
+    plugin = _flag("plugin", list[Path] | None, None, about, "FILE")
+    return _declared(bound, [*own, *_flags_of(listing.options), plugin])
+
+
+def with_flags(options: type[Options]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Decorate a command that takes these options as keywords."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        *own, _ = signature(command).parameters.values()
+        return _declared(command, [*own, *_flags_of(options)])
+
+    return decorate
+
+
+def _flags_of(options: type[Options]) -> list[Parameter]:
+    """An option that takes more in Python than on the command line goes by its default's type."""
+    return [
+        _flag(o.name, type(o.default) if o.type is Any else o.type, o.default, o.metadata["help"])
+        for o in fields(options)
+        if o.metadata["help"]
+    ]
+
+
+def _declared(command: Callable[..., None], parameters: list[Parameter]) -> Callable[..., None]:
+    """Typer reads a command's flags from its signature."""
     parameters = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in parameters]
-    bound.__signature__ = signature(bound).replace(parameters=parameters)  # type: ignore[attr-defined]
-    bound.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return bound
+    command.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
 
 
 def _flag(name: str, kind: Any, default: Any, text: str, metavar: str | None = None) -> Parameter:

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from wardrop.data.arrays import Floats
 from wardrop.dynamic_assignment.loading import Loaded
@@ -55,21 +54,12 @@ def charts_of(loaded: Loaded) -> list[Chart]:
     ]
 
 
-def convergence_chart(history: list[dict[str, Any]]) -> Chart:
-    return Chart(
-        "Convergence",
-        "The loader's experienced-time gap after each iteration.",
-        partial(_draw_convergence, pd.DataFrame(history)),
-        height=2.8,
-    )
-
-
 def _travel_times(loaded: Loaded) -> tuple[Floats, Lines]:
     quickest, pairs = loaded.quickest, loaded.traffic.pairs
-    ids = pairs.ids(loaded.traffic.network)
+    names = pairs.names(loaded.traffic.network)
     busiest = np.argsort(-pairs.trips, kind="stable")[:_PAIRS_SHOWN]
     return quickest.departure, {
-        "{} to {}".format(*ids[pair]): quickest.travel_time[:, pair].copy() for pair in busiest
+        names[pair]: quickest.travel_time[:, pair].copy() for pair in busiest
     }
 
 
@@ -100,9 +90,3 @@ def _draw_travel_times(times: Floats, lines: Lines, figure: Any) -> None:
     axes.set(xlabel="minute of departure", ylabel="minutes", ylim=(0, None))
     labels = [name[:_LONGEST_LABEL] for name in lines]
     axes.legend(drawn, labels, loc="upper left", bbox_to_anchor=(1, 1))
-
-
-def _draw_convergence(history: pd.DataFrame, figure: Any) -> None:
-    axes = figure.subplots()
-    axes.semilogy(history["iteration"], history["gap"].abs().clip(lower=1e-12))
-    axes.set(xlabel="iteration", ylabel="loader gap")

@@ -192,7 +192,7 @@ def _node_checks(loaded: Loaded, times: Floats) -> list[Check]:
             early[node] = np.trapezoid(too_many, times) / loaded.scale
     checks = [
         balance.check(
-            "conservation",
+            "flow_conservation",
             "The largest share of a node's vehicles that appear, vanish, wait there or pass it "
             "although it is closed",
         )
@@ -216,8 +216,7 @@ def _route_checks(loaded: Loaded, flows: RouteFlows) -> list[Check]:
     network, pairs, routes = traffic.network, traffic.pairs, flows.routes
     sound = routes.are_paths(pairs, network)[flows.route] & (flows.trips >= 0)
     sound &= flows.end > flows.start
-    names = ["{} to {}".format(*pair) for pair in pairs.ids(network)]
-    demand = _Worst("pair", names, pairs.trips, loaded)
+    demand = _Worst("pair", pairs.names(network), pairs.trips, loaded)
     kept = flows.select(sound)
     for pair, rows in enumerate(members(routes.pair[kept.route], len(pairs))):
         mine = traffic.departures.pair == pair

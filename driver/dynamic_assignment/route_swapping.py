@@ -33,7 +33,7 @@ def swap_routes(
     best = latest = load(traffic, shares.flows(), run.check_time)
     damping, mark, idle, reason = 1.0, math.inf, 0, ""
     for number in range(max_iterations + 1):
-        _record(run, number, latest, _AIM * gap)
+        run.record(number, latest.gap, goal=_AIM * gap, objective=latest.total_travel_time)
         mark, idle = (best.gap, 0) if best.gap < _PROGRESS * mark else (mark, idle + 1)
         if best.gap <= _AIM * gap or (best.gap <= gap and idle >= _PATIENCE_ONCE_THERE):
             break
@@ -66,12 +66,3 @@ def _check_size(traffic: Traffic, step: float) -> None:
             f"A step of {step:g} minutes makes {intervals:,.0f} departure intervals over all "
             f"pairs, too many to hold. Make it {step * intervals / _MOST_INTERVALS:.2g} or more."
         )
-
-
-def _record(run: Run[Any], number: int, loaded: Loaded, aim: float) -> None:
-    gap, total = loaded.gap, loaded.total_travel_time
-    run.history.append(
-        {"iteration": number, "seconds": run.seconds, "gap": gap, "total_travel_time": total}
-    )
-    digits = math.log(min(max(gap, aim), 1.0))
-    run.progress(f"Iteration {number}, gap {gap:.1e}", digits / math.log(aim))

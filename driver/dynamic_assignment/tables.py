@@ -79,7 +79,7 @@ def read_loaded(traffic: Traffic, tables: Mapping[str, pd.DataFrame]) -> Loaded:
 def mean_quickest_times(loaded: Loaded) -> pd.Series:
     """By pair. Equilibria agree on these, although not on link flows."""
     pairs = loaded.traffic.pairs
-    names = [f"minutes from {o} to {d}" for o, d in pairs.ids(loaded.traffic.network)]
+    names = [f"minutes from {pair}" for pair in pairs.names(loaded.traffic.network)]
     return pd.Series(loaded.quickest.minutes.sum(axis=0) / pairs.trips, names)
 
 
@@ -103,16 +103,11 @@ def _read_curves(traffic: Traffic, table: pd.DataFrame) -> Curves:
 def _link_totals(loaded: Loaded) -> pd.DataFrame:
     queues, network, delays = loaded.traffic.queues, loaded.traffic.network, loaded.delays
     longest = np.maximum.reduceat(delays.wait, delays.first[:-1])
-    return pd.DataFrame(
-        {
-            "link_id": network.link_ids,
-            "from_node": network.node_ids[network.tail],
-            "to_node": network.node_ids[network.head],
-            "vehicles": loaded.curves.vehicles,
-            "travel_time": loaded.curves.minutes,
-            "longest_wait": longest,
-            "longest_queue": longest * queues.capacity,
-        }
+    return network.table().assign(
+        vehicles=loaded.curves.vehicles,
+        total_travel_time=loaded.curves.minutes,
+        longest_wait=longest,
+        longest_queue=longest * queues.capacity,
     )
 
 

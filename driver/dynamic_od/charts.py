@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
-from wardrop.output.charts import Chart
+from wardrop.output.charts import Chart, convergence_chart
 
 _MOST_PAIRS, _COLUMNS, _MOST_DETECTORS = 18, 3, 30
 
@@ -17,52 +17,10 @@ _MOST_PAIRS, _COLUMNS, _MOST_DETECTORS = 18, 3, 30
 def charts_of(
     pairs: list[tuple[str, str]], tables: Mapping[str, pd.DataFrame], truth: Floats
 ) -> list[Chart]:
-    history, count_fit = tables["history"], tables["count_fit"]
-    series = {
-        name: tables["od_flows"][name].to_numpy().reshape(truth.shape)
-        for name in ("flow", "lower", "upper")
-        if name in tables["od_flows"]
-    } | {"truth": truth}
-    shown = np.sort(np.argsort(-series["flow"].sum(axis=0), kind="stable")[:_MOST_PAIRS])
-    names = [f"{pairs[pair][0][:18]} to {pairs[pair][1][:18]}" for pair in shown]
-    labels = [str(label)[:16] for label in history["interval"]]
-    caption = "Vehicles by the interval in which they entered"
-    caption += ", with 90% intervals." if "lower" in series else ", as estimated when it ended."
-    if len(shown) < len(pairs):
-        caption += f" These are the {len(shown)} busiest of {len(pairs)} pairs."
-    progress = []
-    if "rounds" in history:
-        progress.append(
-            Chart(
-                "Rounds of alternation",
-                "How often each interval's splits and route shares were solved in turn. Red did "
-                "not settle.",
-                partial(_draw_rounds, labels, history),
-                height=2.2,
-            )
-        )
-    if "drift" in history:
-        progress.append(
-            Chart(
-                "Drift of the splits",
-                "The time in which the splits lose their memory, as learnt from the counts so far.",
-                partial(_draw_drift, labels, history["drift"].to_numpy()),
-                height=2.0,
-            )
-        )
-    return [
-        Chart(
-            "OD flows",
-            caption,
-            partial(_draw_flows, names, labels, {k: s[:, shown] for k, s in series.items()}),
-            height=0.8 + 1.6 * math.ceil(len(shown) / _COLUMNS),
-        ),
-        Chart(
-            "Fit to the counts",
-            "Each point is one detector in one interval. A close fit does not prove the flows "
-            "right: different OD flows can give the same counts.",
-            partial(_draw_fit, count_fit[count_fit["status"] == "used"]),
-        ),
+    history = tables["history"]
+    labels = interval_labels(history)
+    charts = [
+        fit_chart(tables["count_fit"]),
         Chart(
             "Fit by detector",
             "The mean GEH of the hourly flows, worst first; below 5 is usually thought good. Red "
@@ -70,8 +28,61 @@ def charts_of(
             partial(_draw_detectors, tables["detector_fit"]),
             height=2.6,
         ),
-        *progress,
+        flows_chart(pairs, tables["od_flows"], truth, labels),
     ]
+    if "rounds" in history:
+        caption = "How often each interval's splits and route shares were solved in turn. "
+        draw = partial(_draw_rounds, labels, history)
+        return [*charts, Chart("Convergence", caption + "Red did not settle.", draw, height=2.2)]
+    drift = Chart(
+        "Drift of the splits",
+        "The time in which the splits lose their memory, as learnt from the counts so far.",
+        partial(_draw_drift, labels, history["drift"].to_numpy()),
+        height=2.0,
+    )
+    return [*charts, drift, residual_chart(history)]
+
+
+def interval_labels(rows: pd.DataFrame) -> list[str]:
+    return [str(label)[:16] for label in rows["interval"]]
+
+
+def residual_chart(history: pd.DataFrame) -> Chart:
+    caption = (
+        "How far each interval's program was left from its optimum. Each interval is one iteration."
+    )
+    return convergence_chart(history, caption)
+
+
+def fit_chart(count_fit: pd.DataFrame) -> Chart:
+    return Chart(
+        "Fit to the counts",
+        "Each point is one detector in one interval. A close fit does not prove the flows "
+        "right: different OD flows can give the same counts.",
+        partial(_draw_fit, count_fit[count_fit["status"] == "used"]),
+    )
+
+
+def flows_chart(
+    pairs: list[tuple[str, str]], od_flows: pd.DataFrame, truth: Floats, labels: list[str]
+) -> Chart:
+    series = {
+        name: od_flows[name].to_numpy().reshape(truth.shape)
+        for name in ("flow", "flow_low", "flow_high")
+        if name in od_flows
+    } | {"truth": truth}
+    shown = np.sort(np.argsort(-series["flow"].sum(axis=0), kind="stable")[:_MOST_PAIRS])
+    names = [f"{pairs[pair][0][:18]} to {pairs[pair][1][:18]}" for pair in shown]
+    caption = "Vehicles by the interval in which they entered"
+    caption += ", with 90% intervals." if "flow_low" in series else "."
+    if len(shown) < len(pairs):
+        caption += f" These are the {len(shown)} busiest of {len(pairs)} pairs."
+    return Chart(
+        "OD flows",
+        caption,
+        partial(_draw_flows, names, labels, {k: s[:, shown] for k, s in series.items()}),
+        height=0.8 + 1.6 * math.ceil(len(shown) / _COLUMNS),
+    )
 
 
 def _draw_flows(
@@ -84,15 +95,15 @@ def _draw_flows(
         "linewidth": 1.2 if len(labels) < 200 else 0.5,
     }
     for pair, (axes, name) in enumerate(zip(panels, names, strict=False)):
-        if "lower" in series:
-            band = (series[edge][:, pair] for edge in ("lower", "upper"))
+        if "flow_low" in series:
+            band = (series[edge][:, pair] for edge in ("flow_low", "flow_high"))
             axes.fill_between(range(len(labels)), *band, color="tab:blue", alpha=0.2, linewidth=0)
         if np.isfinite(series["truth"]).any():
             axes.plot(series["truth"][:, pair], color="0.45", label="truth", **style)
         axes.plot(series["flow"][:, pair], color="tab:blue", label="estimate", **style)
         axes.set_title(name, fontsize=9)
         axes.set_ylim(bottom=0)
-        _label_intervals(axes, labels, most=4)
+        label_intervals(axes, labels, most=4)
     for axes in panels[len(names) :]:
         axes.remove()
     panels[0].legend(fontsize=8)
@@ -114,7 +125,7 @@ def _draw_drift(labels: list[str], per_minute: Floats, figure: Any) -> None:
     axes = figure.subplots()
     axes.plot(1 / per_minute / 60, marker="." if len(labels) < 3 else "")
     axes.set(xlabel="interval", ylabel="hours", ylim=(0, None))
-    _label_intervals(axes, labels, most=8)
+    label_intervals(axes, labels, most=8)
 
 
 def _draw_fit(used: pd.DataFrame, figure: Any) -> None:
@@ -133,10 +144,10 @@ def _draw_rounds(labels: list[str], history: pd.DataFrame, figure: Any) -> None:
     axes.vlines(range(len(history)), 0, history["rounds"], colours, lw=min(6, 400 / len(history)))
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.set(xlabel="interval", ylabel="rounds", ylim=(0, None))
-    _label_intervals(axes, labels, most=8)
+    label_intervals(axes, labels, most=8)
 
 
-def _label_intervals(axes: Any, labels: list[str], most: int) -> None:
+def label_intervals(axes: Any, labels: list[str], most: int) -> None:
     room = most if len(labels[0]) < 8 else most // 2
     ticks = range(0, len(labels), math.ceil(len(labels) / room))
     axes.set_xticks(ticks, [labels[tick] for tick in ticks])

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from wardrop.certificate import Check
-from wardrop.data.arrays import Floats
+from wardrop.data.arrays import Floats, Ints
 from wardrop.data.errors import InputError
 from wardrop.data.estimation.observations import Observations, Site
+from wardrop.data.estimation.timeline import Timeline
 from wardrop.data.tables.schema import Column, Table
 from wardrop.data.tables.source import Source
 from wardrop.tables import answer_table, signed
@@ -23,18 +24,25 @@ def layout(places: tuple[str, ...], *numbers: Column) -> Table:
 
 
 def flows_from(tables: Mapping[str, pd.DataFrame], observations: Observations) -> Floats:
-    """By interval and pair. A row that is left out means no flow."""
+    """By interval and pair."""
     table = answer_table(tables, "od_flows", layout(("origin", "destination"), signed("flow")))
-    interval = observations.timeline.find(table["interval"])
-    pair, flow = observations.pairs.find(table, observations.network), table["flow"].to_numpy()
-    known = (interval >= 0) & (pair >= 0)
+    pair = observations.pairs.find(table, observations.network)
+    return flow_grid("od_flows", table, observations.timeline, pair, len(observations.pairs))
+
+
+def flow_grid(
+    name: str, table: pd.DataFrame, timeline: Timeline, place: Ints, width: int
+) -> Floats:
+    """A table's flows by interval and place. A row that is left out means no flow."""
+    interval, flow = timeline.find(table["interval"]), table["flow"].to_numpy()
+    known = (interval >= 0) & (place >= 0)
     if len(strangers := table.index[~known & (flow != 0)]):
         raise InputError(
-            f"{Source('the od_flows table').at(strangers)}: the case has no such interval or OD "
-            "pair. Correct the row, or delete it."
+            f"{Source(f'the {name} table').at(strangers)}: the case has no such interval, OD pair "
+            "or route. Correct the row, or delete it."
         )
-    flows = np.zeros((len(observations.timeline), len(observations.pairs)))
-    flows[interval[known], pair[known]] = flow[known]
+    flows = np.zeros((len(timeline), width))
+    flows[interval[known], place[known]] = flow[known]
     return flows
 
 
@@ -42,7 +50,13 @@ def tally(name: str, intervals: Sequence[object], meaning: str) -> Check:
     return Check(name, len(intervals), 0, meaning, f"interval {intervals[0]}" if intervals else "")
 
 
-def feasibility(site: Site, labels: Sequence[object], inflow: Floats, flows: Floats) -> list[Check]:
+def feasibility(
+    site: Site,
+    labels: Sequence[object],
+    inflow: Floats,
+    flows: Floats,
+    most_missed: float = _ROUNDING,
+) -> list[Check]:
     """`inflow` is NaN where it was not counted."""
     total, origin = np.array([site.by_origin(row) for row in flows]), site.pairs.origin_number
     inflow = np.where(np.isnan(inflow), total, inflow)
@@ -58,7 +72,7 @@ def feasibility(site: Site, labels: Sequence[object], inflow: Floats, flows: Flo
         Check.of_worst(
             "inflow_conservation",
             (total - inflow) / size,
-            _ROUNDING,
+            most_missed,
             "The largest share of an inflow by which its flows miss it",
             lambda cell: (
                 f"interval {labels[cell // len(names)]}, origin {names[cell % len(names)]}"
@@ -80,4 +94,4 @@ def agreement(observations: Observations, flows: Floats, recomputed: Floats) -> 
 
 def _place(site: Site, labels: Sequence[object], cell: int) -> str:
     interval, pair = divmod(cell, len(site.pairs))
-    return "interval {}, {} to {}".format(labels[interval], *site.pairs.ids(site.network)[pair])
+    return f"interval {labels[interval]}, {site.pairs.names(site.network)[pair]}"

@@ -9,17 +9,14 @@ from wardrop.data.arrays import Floats, largest
 from wardrop.data.assignment import Assignment
 from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.routes import Routes
-from wardrop.equilibrium import classical, entropy
+from wardrop.equilibrium import entropy
 from wardrop.equilibrium.flows import Flows
-from wardrop.equilibrium.generation import exact
-from wardrop.equilibrium.options import EquilibriumOptions
-from wardrop.models.equilibrium import beckmann_route
+from wardrop.equilibrium.generation.tight import tight_equilibrium
 from wardrop.run import Run
 
 _LEAST_SPLIT = 1e-4
 """A pair with no flow still needs route shares, for its split to be able to grow."""
 _MOST_PAIRS_FOR_IPOPT = 100
-"""Beyond this, gradient projection repays the wait for its compiler."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +60,12 @@ def equilibrium(assignment: Assignment, last_shares: Routes | None, run: Run[Any
     flows = None if last_shares is None else loaded(assignment, last_shares)
     if flows is not None and flows.gap <= entropy.GAP_FOR_TIES:
         return flows
-    inner = run.inner(EquilibriumOptions(gap=entropy.GAP_FOR_TIES), beckmann_route.build)
-    if len(assignment.demand) <= _MOST_PAIRS_FOR_IPOPT:
-        return exact.Generation(assignment, inner, inner.solve_auxiliary).equilibrate(last_shares)
-    start = exact.starting_routes(assignment, last_shares)
-    return classical.iterate("gradient-projection", assignment, inner, start)
+    return tight_equilibrium(assignment, last_shares, run, _MOST_PAIRS_FOR_IPOPT)
 
 
 def shares_of(flows: Flows) -> Routes:
     assert flows.routes is not None
-    return flows.routes.carrying(np.ones(len(flows.assignment.demand)))
+    return flows.routes.as_shares()
 
 
 class Follower:

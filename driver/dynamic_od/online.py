@@ -10,11 +10,11 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from wardrop.checks import check_case
+from wardrop.checks import case_warnings, own_copy
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.costs import BprCosts
-from wardrop.data.errors import InputError, SolveError, listing, refuse
+from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.estimation.observations import Site, known_minutes, link_minutes_of
 from wardrop.data.estimation.od_pairs import od_pairs
 from wardrop.data.estimation.timeline import Timeline, moments_of
@@ -29,6 +29,7 @@ from wardrop.dynamic_od.horizon.memory import Label, Reading, Report, exits_of
 from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.models.dynamic_od import moving_horizon
 from wardrop.run import Run
+from wardrop.solvers.backends.factory import solver_name
 
 Measured: TypeAlias = "Mapping[Any, float] | pd.Series | None"
 _LABEL = Table((Column("interval", "interval"),), ())
@@ -49,10 +50,10 @@ class OnlineOD:
         solver: str | None = None,
         customize: Callable[[Any], object] | None = None,
     ) -> None:
-        if not isinstance(case, Case):
-            raise InputError(f"OnlineOD needs a Case, not {type(case).__name__}.")
+        case = own_copy(case, "OnlineOD")
         options = DynamicOdOptions(horizon=horizon, forgetting=forgetting)
-        run = Run(options, moving_horizon.build, (solver or "").lower(), customize=customize)
+        run = Run(options, moving_horizon.build, solver_name(solver or ""), customize=customize)
+        run.family = "moving-horizon"
         self._case = replace(case, counts=None, speeds=None, travel_times=None, true_od=None)
         self._site = _site_of(self._case, run.notes)
         self._estimator = Estimator(self._site, run)
@@ -140,8 +141,7 @@ class OnlineOD:
 
 
 def _site_of(case: Case, notes: list[str]) -> Site:
-    flaws = check_case(case, ("trips", "inflows", "exits"))
-    refuse([flaw.message for flaw in flaws if flaw.is_fault])
+    notes += case_warnings(case, ("trips", "inflows", "exits"))
     network, minutes = Network.of(case), case.interval_minutes
     if case.inflows is None or case.inflows.empty:
         sources = network.node_ids[np.setdiff1d(network.tail, network.head)]

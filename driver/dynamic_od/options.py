@@ -15,6 +15,7 @@ from wardrop.options import (
     whole,
 )
 
+_RECURSIONS = ("recursive", "bilevel")
 READS = ("inflows", "counts", "exits", "speeds", "travel_times", "trips")
 
 
@@ -23,7 +24,8 @@ class DynamicOdOptions(Options):
     horizon: int | None = option(
         None,
         whole(2),
-        "moving-horizon: the intervals in the window. By default it follows the journeys.",
+        "the intervals in the window. By default it follows the journeys.",
+        only=["moving-horizon"],
     )
     checkpoint: str | None = option(
         None,
@@ -37,15 +39,13 @@ class DynamicOdOptions(Options):
         "moving-horizon, which learns from the counts how fast the splits drift.",
     )
     prior_weight: float = option(
-        10.0, NOT_NEGATIVE, "recursive, bilevel: the pull towards the prior splits; 0 as published."
+        10.0, NOT_NEGATIVE, "the pull towards the prior splits; 0 as published.", _RECURSIONS
     )
     weighting: bool = option(
-        True,
-        SWITCH,
-        "recursive, bilevel: weight each interval by 1 / (mean count + 5); off as published.",
+        True, SWITCH, "weight each interval by 1 / (mean count + 5); off as published.", _RECURSIONS
     )
     max_rounds: int = option(
-        30, COUNT, "recursive, bilevel: the most rounds of alternation in one interval."
+        30, COUNT, "the most rounds of alternation in one interval.", _RECURSIONS
     )
 
     @property

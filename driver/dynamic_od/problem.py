@@ -76,6 +76,8 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, Estimate, Result]):
     }
     _formulations_agree = False
     _default_solver = "highs"
+    # The moving horizon picks its own, by the size of its window.
+    _own_solvers: ClassVar = {"bilevel": "ipopt", "moving-horizon": ""}
     _result_type = Result
 
     @classmethod
@@ -86,14 +88,6 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, Estimate, Result]):
 
     def _prepare(self, run: Run[DynamicOdOptions]) -> Observations:
         return Observations.of(self.case, run.notes)
-
-    def _start(
-        self, method: str, formulation: str | None, options: Mapping[str, Any]
-    ) -> tuple[Run[DynamicOdOptions], str | None]:
-        run, name = super()._start(method, formulation, options)
-        # The moving horizon picks its own, by the size of its window.
-        run.solver = {"bilevel": "ipopt", "moving-horizon": ""}.get(run.family, run.solver)
-        return run, name
 
     def _build(self, given: Observations, run: Run[DynamicOdOptions]) -> Any:
         """The model as it stands in the last interval, which takes a run through all of them."""
@@ -149,14 +143,8 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, Estimate, Result]):
             if "gain_over_fixed_point" in (history := tables["history"]):
                 figures["mean_gain_over_fixed_point"] = history["gain_over_fixed_point"].mean()
         fit = tables["count_fit"]
-        unused = scoring.notes_on_counts(fit)
-        is_over = not (run.stopped or run.options.checkpoint)
-        if unused and is_over and not (fit["status"] == "used").any():
-            raise SolveError(
-                f"No count could be used, so there is no estimate. {' '.join(unused)} Check that "
-                "intervals are numbered one after another, and that times are in minutes."
-            )
-        run.notes += unused
+        is_whole = not (run.stopped or run.options.checkpoint)
+        run.notes += scoring.notes_on_counts(fit, is_whole=is_whole)
         charts = charts_of(given.pairs.ids(given.network), tables, truth)
         return Findings(Tables(tables), scoring.count_figures(fit) | figures, charts)
 

@@ -1,10 +1,12 @@
 """A finished estimate against the counts, and against the truth if the case has it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from wardrop.data.arrays import Floats, root_mean_square
-from wardrop.data.errors import listing
+from wardrop.data.arrays import Flags, Floats, root_mean_square
+from wardrop.data.errors import SolveError, listing
 from wardrop.data.estimation.observations import Observations
 
 _WHY_NOT_USED = {
@@ -14,7 +16,14 @@ _WHY_NOT_USED = {
 }
 
 
-def notes_on_counts(count_fit: pd.DataFrame) -> list[str]:
+def count_status(counts: Floats, is_used: Flags, is_known: Flags) -> Any:
+    """`is_known` says whether the vehicles that a count saw were counted as they entered."""
+    reasons = [is_used, np.isnan(counts), ~is_known]
+    return np.select(reasons, ["used", "missing", "inflow unknown"], "on no route")
+
+
+def notes_on_counts(count_fit: pd.DataFrame, *, is_whole: bool) -> list[str]:
+    """Raises SolveError if the whole of a case gave no count that could be used."""
     notes = []
     for status, reason in _WHY_NOT_USED.items():
         if len(rows := count_fit[(count_fit["status"] == status) & (count_fit["count"] > 0)]):
@@ -23,6 +32,12 @@ def notes_on_counts(count_fit: pd.DataFrame) -> list[str]:
                 f"{reason} ({listing((rows['kind'] + ' ' + rows['detector']).unique())}). "
                 "count_fit marks them."
             )
+    if is_whole and notes and not (count_fit["status"] == "used").any():
+        raise SolveError(
+            f"No count could be used, so there is no estimate. {' '.join(notes)} Check that "
+            "intervals follow one another, that the counted links lie on routes, and that times "
+            "are in minutes."
+        )
     return notes
 
 
@@ -52,8 +67,8 @@ def detector_fit(count_fit: pd.DataFrame, minutes: float) -> pd.DataFrame:
 
 
 def named_flows(observations: Observations, flows: Floats) -> pd.Series:
-    labels, pairs = observations.timeline.labels, observations.pairs.ids(observations.network)
-    names = [f"{o} to {d} in interval {t}" for t in labels[: len(flows)] for o, d in pairs]
+    labels, pairs = observations.timeline.labels, observations.pairs.names(observations.network)
+    names = [f"{pair} in interval {t}" for t in labels[: len(flows)] for pair in pairs]
     return pd.Series(flows.ravel(), names)
 
 

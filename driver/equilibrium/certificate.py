@@ -45,7 +45,7 @@ def _costliest_pair(flows: Flows) -> str:
         routes = routes.select(sound)
     excess = routes.flow * (routes.cost(flows.price) - flows.trees.pair_cost[routes.pair])
     worst = np.argmax(sum_by(routes.pair, excess, len(demand)), keepdims=True)
-    return "pair {} to {}".format(*demand.select(worst).ids(network)[0])
+    return f"pair {demand.select(worst).names(network)[0]}"
 
 
 def _claim(flows: Flows, gap: str, objective: str) -> tuple[Claim, str]:
@@ -118,7 +118,7 @@ def _route_checks(flows: Flows, routes: Routes, tolerance: float) -> list[Check]
             sum_by(paths.pair, paths.flow, len(demand)) / demand.trips - 1,
             tolerance,
             "The largest relative difference between a pair's trips and its route flows",
-            lambda pair: "pair {} to {}".format(*demand.ids(network)[pair]),
+            lambda pair: f"pair {demand.names(network)[pair]}",
         ),
         Check.of_worst(
             "route_loads",

@@ -11,6 +11,7 @@ from wardrop.data.arrays import best_in_group, sum_by
 from wardrop.data.routes import Routes
 from wardrop.equilibrium.flows import Flows
 from wardrop.models.equilibrium import max_entropy
+from wardrop.models.indexed import values
 from wardrop.run import Run, Tuning
 from wardrop.solvers.equilibrium.tied_routes import independent_links, tied_routes
 
@@ -34,7 +35,7 @@ def most_likely(flows: Flows, run: Run[Any]) -> Flows:
         duals = run.solve_auxiliary(model, _TUNING).duals
         price[pinned] = [duals[row] for row in model.equilibrium_flow.values()]
         share = np.ones(len(routes))
-        share[list(model.share)] = [variable.value for variable in model.share.values()]
+        share[list(model.share)] = values(model.share)
         routes = routes.with_flow(share).carrying(trips)
     link_flow = routes.link_flow(network.n_links)
     return replace(flows, link_flow=link_flow, routes=routes, entropy_price=price)

@@ -88,7 +88,7 @@ class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumRes
         if not uses_routes(model):
             return model
         search = replace(run, formulation=beckmann_route.build)
-        generation = exact.Generation(given.assignment, search, search.solve)
+        generation = exact.Generation(given.assignment, search)
         generation.equilibrate(start)
         return exact.build_at(run, given.assignment, generation.pool or start)
 
@@ -96,7 +96,7 @@ class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumRes
         certificate = judge(answer, run.options.gap, self._minimises)
         if answer.routes is not None or not certificate.passed:
             return certificate
-        routes = fitted_routes(answer, flow_tolerance(run.options.gap))
+        routes = fitted_routes(answer, flow_tolerance(run.options.gap), run)
         return judge(
             replace(answer, routes=routes, routes_are_fitted=True), run.options.gap, self._minimises
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats, Ints, sum_by
+from wardrop.data.demand import pairs_in_words
 from wardrop.data.errors import InputError, listing, suggestion
 from wardrop.data.network import positions
 from wardrop.data.tables.cleaning import clean_table
@@ -164,7 +165,7 @@ class Sensitivity:
         found = self._demand.find(table, self._network)
         if (found < 0).any():
             raise InputError(
-                f"No trips are assigned from {_pairs_in_words(table[found < 0])}, so there is no "
+                f"No trips are assigned from {pairs_in_words(table[found < 0])}, so there is no "
                 "derivative. Leave such pairs out, or give them a few trips and solve again."
             )
         return found
@@ -172,7 +173,7 @@ class Sensitivity:
     def _notes(self) -> Iterable[str]:
         if len(self.degenerate):
             yield (
-                f"The equilibrium is degenerate: from {_pairs_in_words(self.degenerate)}, a "
+                f"The equilibrium is degenerate: from {pairs_in_words(self.degenerate)}, a "
                 "least-cost route carries no flow in any equilibrium (see link "
                 f"{listing(self.degenerate['link_id'].unique())}). The derivatives are one-sided: "
                 "they hold for changes under which such routes stay empty."
@@ -216,7 +217,3 @@ def _id_table(ids: Iterable[Any], key: tuple[str, ...], name: str) -> pd.DataFra
     if odd := [row for row in rows if len(row) != len(key)]:
         raise InputError(f"{name} must name {wanted}, but names {listing(odd[0])}.")
     return pd.DataFrame(rows, columns=list(key))
-
-
-def _pairs_in_words(pairs: pd.DataFrame) -> str:
-    return listing(pairs["origin"] + " to " + pairs["destination"])

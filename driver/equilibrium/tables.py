@@ -25,15 +25,7 @@ _ROUTE_FLOWS = Table((*_ROUTE, signed("flow")), ("origin", "destination", "route
 def tables_of(flows: Flows, paid: LinkCosts) -> dict[str, LazyTable]:
     network, demand = flows.assignment.network, flows.assignment.demand
     cost = paid.cost(flows.link_flow)
-    links = pd.DataFrame(
-        {
-            "link_id": network.link_ids,
-            "from_node": network.node_ids[network.tail],
-            "to_node": network.node_ids[network.head],
-            "flow": flows.link_flow,
-            "cost": cost,
-        }
-    )
+    links = network.table().assign(flow=flows.link_flow, cost=cost)
     if paid is not flows.assignment.costs:
         links["marginal_toll"] = flows.assignment.costs.cost(flows.link_flow) - cost
     if flows.side is not None:

@@ -5,7 +5,10 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+
+import pandas as pd
 
 from wardrop.data.errors import InputError
 
@@ -29,6 +32,25 @@ class Chart:
     draw: Callable[[Any], None]
     """Given a Matplotlib figure or subfigure of its own."""
     height: float = 3.6
+
+
+def convergence_chart(history: pd.DataFrame, caption: str, by: str | None = None) -> Chart:
+    """The gap against the iteration, with a line for each value of the column `by`."""
+    return Chart("Convergence", caption, partial(_draw_gaps, history, by), height=2.8)
+
+
+def _draw_gaps(history: pd.DataFrame, by: str | None, figure: Any) -> None:
+    axes = figure.subplots()
+    for name, rows in history.groupby(by, sort=False) if by else [("", history)]:
+        label = f"{by} {name:.3g}" if isinstance(name, float) else name
+        gap = rows["gap"].abs().clip(1e-16, 1e16)
+        axes.plot(rows["iteration"], gap, marker="." if by or len(gap) <= 50 else "", label=label)
+    if history["gap"].notna().any():
+        axes.set_yscale("log")
+    axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    axes.set(xlabel="iteration", ylabel="gap")
+    if by:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(axes.lines) // 11)
 
 
 def as_svg(chart: Chart) -> bytes:

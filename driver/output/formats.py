@@ -10,10 +10,8 @@ from wardrop.data.files.formats.geojson import geojson_bytes
 from wardrop.data.files.formats.omx import omx_bytes
 from wardrop.data.files.formats.tntp import flow_bytes
 
-Tables = Mapping[str, pd.DataFrame]
 
-
-def formatted(format_name: str, case: Case, tables: Tables) -> dict[str, bytes]:
+def formatted(format_name: str, case: Case, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
     """The files of that format by name, or an InputError if the result has nothing for it."""
     writer = FORMATS.get(str(format_name).lower())
     if writer is None:
@@ -21,18 +19,16 @@ def formatted(format_name: str, case: Case, tables: Tables) -> dict[str, bytes]:
     return writer(case, tables)
 
 
-def _omx(case: Case, tables: Tables) -> dict[str, bytes]:
-    name = _first_of(("od_flows", "od_costs", "route_flows"), tables, "OMX holds OD matrices")
+def _omx(case: Case, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
+    name = _first_of(("od_flows", "od_costs", "trip_table"), tables, "OMX holds OD matrices")
     table = tables[name]
-    if name == "route_flows":
-        table = table.groupby(["origin", "destination"], sort=False)["flow"].sum().reset_index()
     quantities = [column for column in ("flow", "trips", "cost") if column in table]
     if table.empty or not quantities:
         raise InputError(f"OMX holds OD matrices, and {name} has no flows. Leave that format out.")
     return {"od_flows.omx": omx_bytes(table, quantities)}
 
 
-def _tntp(case: Case, tables: Tables) -> dict[str, bytes]:
+def _tntp(case: Case, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
     table = tables[_first_of(("link_flows",), tables, "A TNTP flow file holds static link flows")]
     if "cost" not in table or not table["link_id"].is_unique:
         raise InputError(
@@ -44,12 +40,12 @@ def _tntp(case: Case, tables: Tables) -> dict[str, bytes]:
     return {"link_flows.tntp": flow_bytes(ends.merge(flows, on="link_id"))}
 
 
-def _geojson(case: Case, tables: Tables) -> dict[str, bytes]:
+def _geojson(case: Case, tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
     table = tables[_first_of(("link_flows",), tables, "GeoJSON holds static link flows")]
     return {"link_flows.geojson": geojson_bytes(table.astype({"link_id": str}), case)}
 
 
-def _first_of(names: tuple[str, ...], tables: Tables, purpose: str) -> str:
+def _first_of(names: tuple[str, ...], tables: Mapping[str, pd.DataFrame], purpose: str) -> str:
     for name in names:
         if name in tables:
             return name
@@ -59,7 +55,7 @@ def _first_of(names: tuple[str, ...], tables: Tables, purpose: str) -> str:
     )
 
 
-FORMATS: dict[str, Callable[[Case, Tables], dict[str, bytes]]] = {
+FORMATS: dict[str, Callable[[Case, Mapping[str, pd.DataFrame]], dict[str, bytes]]] = {
     "omx": _omx,
     "tntp": _tntp,
     "geojson": _geojson,

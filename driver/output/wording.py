@@ -3,7 +3,8 @@
 _NAMES = {
     "total_cost": "Total cost (vehicle-minutes per hour)",
     "equilibrium_total_cost": "Total cost at user equilibrium",
-    "count_rmse": "Count RMSE (vehicles per detector and interval)",
+    "count_rmse": "RMSE against the counts (vehicles)",
+    "prior_count_rmse": "RMSE of the prior against the counts",
     "rmse": "OD RMSE against the truth (vehicles per pair and interval)",
     "rmse_equal_splits": "OD RMSE of equal splits",
     "relative_error": "Relative error against the truth",

@@ -27,7 +27,7 @@ def alternate(
     evidence: Evidence, run: Run[PathFlowOptions], estimator: Estimator, *, exactly: bool
 ) -> Round:
     """The last round. With several allowed, the history is of rounds and not of iterations."""
-    rounds = 1 if run.options.correct == "none" else run.options.rounds
+    rounds = 1 if run.options.correct == "none" else run.options.max_rounds
     last = _one_round(evidence, run, estimator, exactly=exactly)
     if rounds == 1:
         return last
@@ -68,6 +68,5 @@ def _start_from(last: Round, *, shares: bool) -> Evidence:
     """The estimate replaces the input that is being corrected."""
     evidence, flow = last.posed.evidence, last.estimate.flow
     if shares:
-        ones = np.ones(len(evidence.demand))
-        return replace(evidence, routes=evidence.routes.with_flow(flow).carrying(ones))
+        return replace(evidence, routes=evidence.routes.with_flow(flow).as_shares())
     return evidence.with_trips(evidence.by_pair(flow))

@@ -83,7 +83,7 @@ def _feasibility(posed: Posed, answer: Estimate) -> list[Check]:
     carried = sum_by(evidence.routes.pair * estimation.holds_pairs, flow, len(trips))
 
     def group_name(group: int) -> str:
-        pair = " to ".join(evidence.demand.ids(evidence.network)[group])
+        pair = evidence.demand.names(evidence.network)[group]
         return f"pair {pair}" if estimation.holds_pairs else "the total"
 
     checks = [
@@ -102,7 +102,7 @@ def _feasibility(posed: Posed, answer: Estimate) -> list[Check]:
             lambda route: _route_name(evidence, route),
         ),
         Check.of_worst(
-            "trips",
+            "demand",
             (carried - trips) / np.maximum(trips, typical),
             _TOLERANCE,
             "The largest relative difference between the trips carried and those to be kept",
@@ -181,5 +181,5 @@ def _claim(side: SideConditions | None, run: Run[PathFlowOptions]) -> tuple[Clai
             f"{flows}, for trips at which distributing the count errors no longer moves the "
             "counted flows. That correction minimises nothing."
         )
-    rounds = "" if run.options.rounds == 1 else " in the last round"
+    rounds = "" if run.options.max_rounds == 1 else " in the last round"
     return claim, f"{flows}, given the optimum of the correction {name}{rounds}."

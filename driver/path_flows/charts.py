@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from wardrop.output.charts import Chart
+from wardrop.output.charts import Chart, convergence_chart
 
 _MOST_VECTOR_POINTS = 2000
 
@@ -23,11 +23,9 @@ def charts_of(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
         "A point off the diagonal is a pair or a route that the counts moved from its prior.",
         partial(_draw_changes, tables["trip_table"], tables["route_flows"]),
     )
-    convergence = Chart(
-        "Convergence",
+    convergence = convergence_chart(
+        history,
         "The largest imbalance on a counted link; with several rounds, the largest change of flow.",
-        partial(_draw_gaps, history),
-        height=2.8,
     )
     return [*([fit] if len(counted) else []), changes, *([convergence] if len(history) > 1 else [])]
 
@@ -49,10 +47,3 @@ def _draw_changes(trips: pd.DataFrame, routes: pd.DataFrame, figure: Any) -> Non
     labels = {"xlabel": "prior", "ylabel": "estimate"}
     _against_diagonal(left, trips["prior_trips"], trips["trips"], title="Trips", **labels)
     _against_diagonal(right, routes["prior_flow"], routes["flow"], title="Route flows", **labels)
-
-
-def _draw_gaps(history: pd.DataFrame, figure: Any) -> None:
-    axes = figure.subplots()
-    axes.semilogy(history["iteration"], history["gap"].clip(1e-16, 1e16))
-    axes.locator_params(axis="x", integer=True)
-    axes.set(xlabel="iteration", ylabel="gap")

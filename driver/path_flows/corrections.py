@@ -172,9 +172,8 @@ def _by_highs(evidence: Evidence, program: LeastChange, run: Run[PathFlowOptions
 
 
 def _solve(model: Any, run: Run[PathFlowOptions]) -> None:
-    """On a run of its own, as the user's solver and its settings are for the entropy model."""
     try:
-        Run(run.options, run.formulation, "highs", deadline=run.deadline).solve(model, _TUNING)
+        run.solve_auxiliary(model, _TUNING, "highs")
     except SolveError as error:
         run.check_time()
         raise SolveError(f"{error} The method closed-form needs no solver for this.") from None

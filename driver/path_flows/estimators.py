@@ -1,18 +1,18 @@
 """Route flows for fixed evidence: by a Pyomo model, or by an iteration on the multipliers."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
-from wardrop.customization import Customization, SideConditions
+from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError
+from wardrop.models.indexed import values
 from wardrop.path_flows.options import PathFlowOptions
 from wardrop.path_flows.posing import Posed
-from wardrop.run import NO_MUMPS_SCALING, TIME_IS_UP, Run, Tuning
+from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
 from wardrop.solvers.path_flows.entropy_dual import EntropyDual
 from wardrop.solvers.path_flows.newton import Point
 
@@ -52,10 +52,10 @@ def by_model(posed: Posed, run: Run[PathFlowOptions]) -> Estimate:
             f"model of more than {_MOST_ROUTE_LINKS:,} is too large. Use the method newton."
         )
     run.progress(f"Solving with {len(routes):,} routes")
-    model = run.formulation(posed.estimation)
-    added = None if run.customize is None else Customization(model, run.customize, model.route_flow)
+    model = run.build(posed.estimation, needs=["route_flow[route]"])
+    added = run.customized(model, model.route_flow)
     duals = run.solve(model, _TUNING).duals
-    flow = np.array([variable.value for variable in model.route_flow.values()], dtype=float)
+    flow = values(model.route_flow)
     if added is None or not (added.constraints or added.changed_objective):
         return Estimate(posed.on_all_routes(flow))
     side = added.at(flow, duals)
@@ -68,15 +68,13 @@ def by_iteration(algorithm: Algorithm, posed: Posed, run: Run[PathFlowOptions]) 
     best, best_at = dual.at(np.zeros(len(posed.estimation.evidence.counts))), 0
     for number, point in enumerate(algorithm(dual, best.multipliers)):
         gap = point.gap
-        run.history.append({"iteration": number, "seconds": run.seconds, "gap": gap})
-        run.progress(f"Iteration {number}, gap {gap:.1e}", math.log(np.clip(gap, _GAP, 1), _GAP))
+        run.record(number, gap, goal=_GAP)
         if gap < best.gap or point.terms.sum() > best.terms.sum():
             best, best_at = point, number
         if gap <= _GAP or number > best_at + _PATIENCE:
             break
-        if run.out_of_time or number >= run.options.max_iterations:
-            limit = f"{name} stopped after {number:,} iterations; max_iterations allows more."
-            run.stopped = TIME_IS_UP if run.out_of_time else limit
+        if reason := run.reason_to_stop(name, number, run.options.max_iterations):
+            run.stopped = reason
             return Estimate(posed.on_all_routes(best.primal))
     if best.gap > _GAP and name == "simultaneous":
         run.stopped = (

@@ -13,11 +13,10 @@ from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.data.estimation.probes import probe_routes
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
-from wardrop.equilibrium import classical, entropy
-from wardrop.equilibrium.generation import exact
+from wardrop.equilibrium import entropy
+from wardrop.equilibrium.generation.tight import tight_equilibrium
 from wardrop.equilibrium.given import read_given as read_assignment
 from wardrop.equilibrium.options import EquilibriumOptions
-from wardrop.models.equilibrium import beckmann_route
 from wardrop.path_flows.options import PathFlowOptions
 from wardrop.run import Run
 
@@ -67,7 +66,7 @@ def read_given(case: Case, run: Run[PathFlowOptions]) -> Given:
         routes = routes.followed_by(_generated(assignment, unseen, run))
     order = np.argsort(routes.pair, kind="stable")
     probes = np.pad(seen.flow, (0, len(routes) - len(seen)))[order]
-    routes = routes.select(order).carrying(np.ones(len(demand)))
+    routes = routes.select(order).as_shares()
     evidence = Evidence(
         network=network,
         demand=demand,
@@ -132,26 +131,21 @@ def _generated(assignment: Assignment, wanted: Flags, run: Run[PathFlowOptions])
     """The wanted pairs' routes in the prior's equilibrium, with their likeliest shares."""
     run.progress("Finding equilibrium routes for the pairs with no probes")
     demand = assignment.demand
-    inner = run.inner(
-        EquilibriumOptions(gap=entropy.GAP_FOR_TIES, max_iterations=1000), beckmann_route.build
-    )
-    if len(demand) <= _MOST_PAIRS_FOR_IPOPT:
-        flows = exact.Generation(assignment, inner, inner.solve_auxiliary).equilibrate(None)
-    else:
-        flows = classical.iterate("gradient-projection", assignment, inner, None)
+    flows = tight_equilibrium(assignment, None, run, _MOST_PAIRS_FOR_IPOPT)
+    is_tight = flows.gap <= entropy.GAP_FOR_TIES
     kind = "routes of one of the prior's equilibria"
-    if len(demand) <= _MOST_PAIRS_FOR_ENTROPY and not inner.stopped:
+    if len(demand) <= _MOST_PAIRS_FOR_ENTROPY and is_tight:
         try:
             flows = entropy.most_likely(flows, run)
             kind = "most likely routes of the prior's equilibrium"
         except SolveError as error:
             kind += f" ({error})"
     run.check_time()
-    pairs = listing(" to ".join(pair) for pair in demand.select(wanted).ids(assignment.network))
+    pairs = listing(demand.select(wanted).names(assignment.network))
     run.notes.append(
         f"{wanted.sum():,} of {len(demand):,} pairs have no probes ({pairs}). They get the {kind}."
-        + (f" Its gap is {flows.gap:.1e}." if inner.stopped else "")
+        + ("" if is_tight else f" Its gap is {flows.gap:.1e}.")
     )
     assert flows.routes is not None
-    routes = flows.routes.carrying(np.ones(len(demand)))
+    routes = flows.routes.as_shares()
     return routes.select(wanted[routes.pair] & (routes.flow > _LEAST_SHARE))

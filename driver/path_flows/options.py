@@ -13,7 +13,7 @@ class PathFlowOptions(Options):
         "The input to correct from the counts: none, total, od-residual, od-distribution, "
         "od-relative or shares. The default is none, or od-relative if there are no probes.",
     )
-    rounds: int = option(1, COUNT, "Alternate correction and estimation up to this many times.")
+    max_rounds: int = option(1, COUNT, "Alternate correction and estimation up to this many times.")
     count_weight: float = option(
         10.0, POSITIVE, "How much more the counts are trusted than the prior flows."
     )

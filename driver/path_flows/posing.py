@@ -68,7 +68,7 @@ def _check_open_routes(posed: Posed, family: str) -> None:
         pairs = evidence.demand.select(stranded | np.zeros(len(evidence.demand), dtype=bool))
         raise InfeasibleError(
             f"The formulation {family} is infeasible: every route from "
-            f"{listing(' to '.join(pair) for pair in pairs.ids(evidence.network))} passes a link "
+            f"{listing(pairs.names(evidence.network))} passes a link "
             f"with a count of 0. {WAY_OUT}, or leave such a count empty."
         )
 

@@ -33,15 +33,10 @@ def tables_of(given: Given, flow: Floats, prior: pd.DataFrame) -> dict[str, pd.D
             prior_trips=prior["trips"],
         )
         .reset_index(drop=True),
-        "link_flows": pd.DataFrame(
-            {
-                "link_id": network.link_ids,
-                "from_node": network.node_ids[network.tail],
-                "to_node": network.node_ids[network.head],
-                "flow": routes.link_flow(network.n_links),
-                "prior_flow": before.link_flow(network.n_links),
-                "count": given.link_counts,
-            }
+        "link_flows": network.table().assign(
+            flow=routes.link_flow(network.n_links),
+            prior_flow=before.link_flow(network.n_links),
+            count=given.link_counts,
         ),
     }
 
@@ -52,12 +47,11 @@ def figures_of(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
         "routes": float(len(tables["route_flows"])),
         "probes": float(tables["route_flows"]["probes"].sum()),
         "prior_trips": float(trips["prior_trips"].sum()),
-        "estimated_trips": float(trips["trips"].sum()),
+        "total_trips": float(trips["trips"].sum()),
     }
     if len(counted):
-        for name, column in (("prior", "prior_flow"), ("estimate", "flow")):
-            error = root_mean_square(counted[column] - counted["count"])
-            figures[f"typical_count_error_of_the_{name}"] = error
+        figures["prior_count_rmse"] = root_mean_square(counted["prior_flow"] - counted["count"])
+        figures["count_rmse"] = root_mean_square(counted["flow"] - counted["count"])
     return figures
 
 
@@ -65,8 +59,7 @@ def estimate_from(tables: Mapping[str, pd.DataFrame], evidence: Evidence) -> Est
     """A route that the table leaves out has no flow."""
     table = answer_table(tables, "route_flows", _ROUTE_FLOWS)
     listed = Routes.from_table(table, evidence.demand, evidence.network)
-    number = {key: position for position, key in enumerate(_keys(evidence.routes))}
-    route = np.array([number.get(key, -1) for key in _keys(listed)], dtype=np.int64)
+    route = evidence.routes.find(listed)
     known = route >= 0
     flow = sum_by(route[known], listed.flow[known], len(evidence.routes))
     if known.all():
@@ -74,7 +67,3 @@ def estimate_from(tables: Mapping[str, pd.DataFrame], evidence: Evidence) -> Est
     worst = table.iloc[int(np.argmax(np.where(known, -1.0, np.abs(listed.flow))))]
     name = f"route {worst['route']!r} from {worst['origin']} to {worst['destination']}"
     return Estimate(flow, stray=(name, abs(worst["flow"])))
-
-
-def _keys(routes: Routes) -> list[tuple[int, tuple[int, ...]]]:
-    return list(zip(routes.pair.tolist(), routes.paths(), strict=True))

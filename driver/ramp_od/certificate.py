@@ -11,6 +11,7 @@ import numpy as np
 from wardrop.certificate import Certificate, Check, Claim
 from wardrop.customization import side_checks
 from wardrop.data.arrays import Floats, largest
+from wardrop.dynamic_od.flow_checks import feasibility, tally
 from wardrop.ramp_od.expressway import Expressway
 from wardrop.ramp_od.methods import Estimate
 from wardrop.ramp_od.options import RampOdOptions
@@ -36,8 +37,6 @@ def judge(road: Expressway, estimate: Estimate, run: Run[RampOdOptions]) -> Cert
     broken_by_interval, gaps = np.array(residuals).T
     optimal, inflow = recursion.flows[:done], seen.inflow[:done]
     flows, scale = estimate.od_flows, inflow[:, seen.pairs.origin_number] + 1
-    pairs = [f"{origin} to {destination}" for origin, destination in seen.pairs.ids(seen.network)]
-    origins = [f"origin {origin}" for origin in seen.network.node_ids[seen.pairs.origins]]
 
     def interval(number: int) -> str:
         return f"interval {labels[number]}"
@@ -50,29 +49,9 @@ def judge(road: Expressway, estimate: Estimate, run: Run[RampOdOptions]) -> Cert
     ) -> Check:
         return Check.of_worst(name, errors, tolerance, meaning, among(names))
 
-    missing = len(labels) - done
     checks = [
-        Check(
-            "missing_intervals",
-            missing,
-            0,
-            "Intervals with no estimate",
-            interval(done) if missing else "",
-        ),
-        worst(
-            "negative_flow",
-            np.minimum(flows, 0.0) / scale,
-            _FEASIBLE,
-            "The most negative OD flow, relative to its inflow",
-            pairs,
-        ),
-        worst(
-            "inflow_conservation",
-            (np.array([seen.by_origin(row) for row in flows]) - inflow) / (inflow + 1),
-            _SAME,
-            "The largest share of an inflow by which its OD flows miss it",
-            origins,
-        ),
+        tally("missing_intervals", labels[done:].tolist(), "Intervals with no estimate"),
+        *feasibility(seen, labels.tolist(), inflow, flows, _SAME),
         Check.of_worst(
             "program_feasibility",
             broken_by_interval,
@@ -88,11 +67,11 @@ def judge(road: Expressway, estimate: Estimate, run: Run[RampOdOptions]) -> Cert
             interval,
         ),
         worst(
-            "od_flow_error",
+            "distance_from_estimate",
             (flows - optimal @ road.pairs.T) / scale,
             _SAME,
             "The largest distance of an OD flow from the programs', relative to its inflow",
-            pairs,
+            seen.pairs.names(seen.network),
         ),
     ]
     if estimate.route_flows is not None:

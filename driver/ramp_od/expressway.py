@@ -13,10 +13,7 @@ from wardrop.data.case import Case
 from wardrop.data.errors import listing
 from wardrop.data.estimation.observations import Observations
 from wardrop.ramp_od.tree import RouteTree
-from wardrop.solvers.dynamic_od.windows import entry_times, overlap
-
-_MOST_UNKNOWN = 0.02
-"""The share of a count that may stem from unknown inflows before the count is set aside."""
+from wardrop.solvers.dynamic_od.windows import MOST_UNKNOWN, entry_times, overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,17 +91,10 @@ class Expressway:
     @cached_property
     def pairs(self) -> sparse.csr_array:
         """Pairs by routes."""
-        pair = self.tree.routes.pair
-        return sparse.csr_array((np.ones(len(pair)), (pair, np.arange(len(pair)))))
-
-    @cached_property
-    def stretch_start(self) -> Ints:
-        """By interval, the first one since which time has had no gap."""
-        follows = self.observations.timeline.follows
-        return np.maximum.accumulate(np.where(follows, 0, np.arange(len(follows))))
+        return self.tree.routes.pair_incidence()
 
     def passage(self, interval: int) -> Passage:
-        seen, start = self.observations, int(self.stretch_start[interval])
+        seen, start = self.observations, int(self.observations.timeline.stretch_start[interval])
         detector, way = self._watch
         pace = self._pace[start : interval + 1]
         opens, closes = (
@@ -130,7 +120,7 @@ class Expressway:
             (share[cohort, column], cells), shape=(len(total), len(cohorts) * len(detector))
         )
         on_routes = ratios @ sparse.kron(sparse.eye_array(len(cohorts)), self.places, format="csr")
-        is_known = doubtful <= _MOST_UNKNOWN * total
+        is_known = doubtful <= MOST_UNKNOWN * total
         is_used = is_known & np.isfinite(seen.counts[interval]) & (np.diff(ratios.indptr) > 0)
         return Passage(interval, opens, int(cohorts[0]), ratios, on_routes, is_known, is_used)
 

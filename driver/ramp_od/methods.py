@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wardrop.customization import Customization, SideConditions
+from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats, largest, sum_by
-from wardrop.data.errors import InputError, SolveError, listing
+from wardrop.data.errors import listing
+from wardrop.dynamic_od.time_loop import in_turn
 from wardrop.ramp_od.expressway import Expressway
 from wardrop.ramp_od.options import RampOdOptions
 from wardrop.ramp_od.recursion import Recursion
@@ -37,7 +38,7 @@ class Step(NamedTuple):
         """The most that the program's objective could fall, relative to its size."""
         slope, slackness = program.slope(self.flows), 0.0
         if (side := self.side) is not None:
-            slope = (slope if side.gradient is None else side.gradient) + side.price
+            slope = side.slope(slope)
             slackness = side.slackness
         excess = np.abs(program.excess(self.flows, slope)).sum() + slackness
         return float(excess / (program.value(self.flows) + len(self.flows)))
@@ -55,7 +56,7 @@ class Estimate:
 def exact(road: Expressway, run: Run[RampOdOptions]) -> Estimate:
     def solve(recursion: Recursion, stage: Stage, program: GroupedLeastSquares) -> Step:
         model = model_of(recursion, stage, run)
-        added = run.customize and Customization(model, run.customize, model.route_flow)
+        added = run.customized(model, model.route_flow)
         duals = run.solve(model, _TUNING).duals
         flows = _mended(np.array([model.route_flow[k].value for k in stage.route_keys]), program)
         return Step(flows, added.at(flows, duals) if added else None)
@@ -77,15 +78,8 @@ def last_model(road: Expressway, run: Run[RampOdOptions]) -> Any:
 
 
 def model_of(recursion: Recursion, stage: Stage, run: Run[RampOdOptions]) -> Any:
-    model = run.formulation(
-        stage.window(), recursion.prior.expected(stage), run.options.prior_weight
-    )
-    if not hasattr(model, "route_flow"):
-        raise InputError(
-            f"The model {model.local_name!r} lacks the part that the answer is read from. Give "
-            "it the variable route_flow[interval, route]."
-        )
-    return model
+    arguments = (stage.window(), recursion.prior.expected(stage), run.options.prior_weight)
+    return run.build(*arguments, needs=["route_flow[interval, route]"])
 
 
 def _pivoted(program: GroupedLeastSquares, run: Run[RampOdOptions]) -> Step:
@@ -108,28 +102,19 @@ def _through_time(
     solve: Callable[[Recursion, Stage, GroupedLeastSquares], Step],
 ) -> Estimate:
     recursion, labels, steps = Recursion(road, run), road.observations.timeline.labels, list[Step]()
-    for number, stage in enumerate(recursion.stages()):
-        run.progress(f"Interval {labels[number]}", number / len(labels))
-        program = recursion.program(stage)
-        try:
-            step = solve(recursion, stage, program)
-        except SolveError as error:
-            if not steps:
-                raise
-            run.stopped = f"It stopped at interval {labels[number]}. {error}"
-            break
+    stages = recursion.stages()
+
+    def advance(number: int) -> None:
+        program = recursion.program(stage := next(stages))
+        steps.append(step := solve(recursion, stage, program))
         recursion.flows[stage.routes] = step.flows
-        steps.append(step)
-        run.history.append(
-            {
-                "iteration": number,
-                "seconds": run.seconds,
-                "gap": step.gap(program),
-                "interval": labels[number],
-                "objective": program.value(step.flows),
-                "open_flows": len(step.flows),
-            }
-        )
+        row: dict[str, Any] = {
+            "objective": program.value(step.flows),
+            "open_flows": len(step.flows),
+        }
+        run.record(number + 1, step.gap(program), interval=labels[number], **row)
+
+    in_turn(labels.tolist(), advance, run)
     if recursion.cut_short:
         run.notes.append(
             f"In interval {listing(labels[recursion.cut_short])}, vehicles had been on the road "

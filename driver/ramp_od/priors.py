@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wardrop.data.arrays import Floats, Ints
+from wardrop.models.indexed import by_id
 from wardrop.models.ramp_od.weighted import Expected
 from wardrop.ramp_od.expressway import Expressway, Passage
 from wardrop.ramp_od.stage import Stage
@@ -73,7 +74,7 @@ class Smoothed:
         )
 
     def expected(self, stage: Stage) -> Any:
-        return _by_key(stage.prefix_keys, self._flows(stage))
+        return by_id(self._flows(stage), stage.prefix_keys)
 
     def _flows(self, stage: Stage) -> Floats:
         return self._inflow(*stage.prefixes) * self._share[stage.prefixes[1]]
@@ -142,11 +143,11 @@ class Filtered:
     def expected(self, stage: Stage) -> Any:
         counts, pairs, routes = self.squares(stage)
         return Expected(
-            od_flow=_by_key(stage.pair_keys, pairs.target),
-            route_share=_by_key(stage.route_keys, self._route_share[stage.routes[1]]),
-            count_variance=_by_key(stage.count_keys, counts.variance),
-            od_variance=_by_key(stage.pair_keys, pairs.variance),
-            route_variance=_by_key(stage.route_keys, routes.variance),
+            od_flow=by_id(pairs.target, stage.pair_keys),
+            route_share=by_id(self._route_share[stage.routes[1]], stage.route_keys),
+            count_variance=by_id(counts.variance, stage.count_keys),
+            od_variance=by_id(pairs.variance, stage.pair_keys),
+            route_variance=by_id(routes.variance, stage.route_keys),
         )
 
     @property
@@ -201,7 +202,3 @@ class Filtered:
             # Single vehicles choose at random, and a whole cohort may change its route at once.
             noise += (seen * share) @ ratio.T + seen @ route @ seen.T
         return response, noise
-
-
-def _by_key(keys: list[Any], values: Floats) -> dict[Any, float]:
-    return dict(zip(keys, values.tolist(), strict=True))

@@ -8,7 +8,6 @@ import pandas as pd
 
 from wardrop.certificate import Certificate
 from wardrop.data.case import Case
-from wardrop.data.errors import SolveError
 from wardrop.data.examples import example
 from wardrop.dynamic_od import scoring
 from wardrop.models.ramp_od import published, weighted
@@ -62,18 +61,12 @@ class RampOD(Problem[RampOdOptions, Expressway, Estimate, Result]):
         assert answer.route_flows is not None
         seen, tables = given.observations, tables_of(given, answer.route_flows)
         figures = scoring.count_figures(tables["count_fit"])
-        unused = scoring.notes_on_counts(tables["count_fit"])
-        if not figures["counts_used"] and not run.stopped:
-            advice = "Check that the counted links lie on routes, and that times are in minutes."
-            raise SolveError(" ".join(["No count could be used.", *unused, advice]))
-        run.notes += unused
+        run.notes += scoring.notes_on_counts(tables["count_fit"], is_whole=not run.stopped)
         truth, overlooked = scoring.truth_of(self.case.true_od, seen, len(answer.od_flows))
         figures |= scoring.truth_figures(seen, answer.od_flows, truth, overlooked)
-        return Findings(
-            tables=Tables({**tables, "history": pd.DataFrame(run.history)}),
-            figures={"routes": len(given.tree.routes), **figures},
-            charts=charts_of(tables, truth),
-        )
+        tables["history"] = pd.DataFrame(run.history)
+        charts = charts_of(seen.pairs.ids(seen.network), tables, truth)
+        return Findings(Tables(tables), {"routes": len(given.tree.routes), **figures}, charts)
 
     def _read(
         self, given: Expressway, tables: Mapping[str, pd.DataFrame], run: Run[RampOdOptions]

@@ -62,7 +62,8 @@ class Recursion:
         opens = opens[: len(road.tree.parent)]
         begun, passed = np.ceil(opens - _ROUNDING), np.floor(opens + _ROUNDING)
         rule = begun if self._options.freeze == "first" else passed
-        frozen_before = np.maximum(rule.astype(np.int64), road.stretch_start[passage.interval])
+        since = road.observations.timeline.stretch_start[passage.interval]
+        frozen_before = np.maximum(rule.astype(np.int64), since)
         if frozen_before.min() < passage.interval - self.longest:
             self.cut_short.append(passage.interval)
         return np.maximum(frozen_before, passage.interval - self.longest)

@@ -1,18 +1,20 @@
 """An estimate as tables, and the flows in anyone's tables."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats, Ints, members
-from wardrop.data.errors import InputError
 from wardrop.data.routes import Routes
-from wardrop.data.tables.schema import Column, Table
-from wardrop.data.tables.source import Source
+from wardrop.data.tables.long_form import long_table
+from wardrop.dynamic_od.flow_checks import flow_grid, flows_from, layout
+from wardrop.dynamic_od.scoring import count_status
 from wardrop.ramp_od.expressway import Expressway
 from wardrop.tables import answer_table, signed
 
+_ROUTE_FLOWS = layout(("origin", "destination", "route"), signed("flow"))
 _LEAST_FLOW = 1e-6
 """A pair with less has no route shares."""
 
@@ -21,11 +23,7 @@ def tables_of(road: Expressway, flows: Floats) -> dict[str, pd.DataFrame]:
     """From route flows by interval."""
     seen, routes, done = road.observations, road.tree.routes, len(flows)
 
-    def rows(places: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
-        table = places.iloc[np.tile(np.arange(len(places)), done)].reset_index(drop=True)
-        table.insert(0, "interval", seen.timeline.labels[:done].repeat(len(places)))
-        return table.assign(**{name: values.ravel() for name, values in columns.items()})
-
+    rows = partial(long_table, seen.timeline.labels[:done])
     od_flows = flows @ road.pairs.T
     minutes = road.link_minutes[:done] @ routes.incidence(seen.network.n_links).T
     fitted, status = [], []
@@ -33,12 +31,7 @@ def tables_of(road: Expressway, flows: Floats) -> dict[str, pd.DataFrame]:
         passage = road.passage(interval)
         vehicles = passage.on_routes @ flows[passage.first : interval + 1].ravel()
         fitted.append(np.where(passage.is_known, vehicles, np.nan))
-        cases = {
-            "used": passage.is_used,
-            "missing": np.isnan(counts),
-            "inflow unknown": ~passage.is_known,
-        }
-        status.append(np.select(list(cases.values()), list(cases), "on no route"))
+        status.append(count_status(counts, passage.is_used, passage.is_known))
     return {
         "od_flows": rows(
             seen.pairs.table(seen.network),
@@ -75,30 +68,9 @@ def _best_other(minutes: Floats, pair: Ints) -> Floats:
 def flows_in(tables: Mapping[str, pd.DataFrame], road: Expressway) -> tuple[Floats, Floats | None]:
     """OD flows by interval, and route flows if there are any. A row that is left out is 0."""
     seen, routes = road.observations, road.tree.routes
-    table = _table(tables, "od_flows", "origin", "destination")
-    od_flows = _grid(road, "od_flows", table, seen.pairs.find(table, seen.network), len(seen.pairs))
+    od_flows = flows_from(tables, seen)
     if "route_flows" not in tables:
         return od_flows, None
-    table = _table(tables, "route_flows", "origin", "destination", "route")
-    given = Routes.from_table(table, seen.pairs, seen.network)
-    number = {key: k for k, key in enumerate(zip(routes.pair, routes.paths(), strict=True))}
-    route = [number.get(key, -1) for key in zip(given.pair, given.paths(), strict=True)]
-    return od_flows, _grid(road, "route_flows", table, np.array(route, np.int64), len(routes))
-
-
-def _table(tables: Mapping[str, pd.DataFrame], name: str, *places: str) -> pd.DataFrame:
-    columns = (Column("interval", "interval"), *map(Column, places), signed("flow"))
-    return answer_table(tables, name, Table(columns, ("interval", *places)))
-
-
-def _grid(road: Expressway, name: str, table: pd.DataFrame, place: Ints, width: int) -> Floats:
-    interval, flow = road.observations.timeline.find(table["interval"]), table["flow"].to_numpy()
-    known = (interval >= 0) & (place >= 0)
-    if len(strangers := table.index[~known & (flow != 0)]):
-        raise InputError(
-            f"{Source(f'the {name} table').at(strangers)}: the case has no such interval, pair or "
-            "route. Correct the row, or delete it."
-        )
-    flows = np.zeros((road.n_intervals, width))
-    flows[interval[known], place[known]] = flow[known]
-    return flows
+    table = answer_table(tables, "route_flows", _ROUTE_FLOWS)
+    route = routes.find(Routes.from_table(table, seen.pairs, seen.network))
+    return od_flows, flow_grid("route_flows", table, seen.timeline, route, len(routes))

@@ -1,6 +1,5 @@
 """Every route from each on-ramp, and the tree of their beginnings."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,14 +7,14 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from wardrop.data.arrays import Ints, members
+from wardrop.data.arrays import Ints
 from wardrop.data.demand import Demand
 from wardrop.data.errors import InputError
 from wardrop.data.network import Network
 from wardrop.data.routes import Routes
+from wardrop.solvers.every_route import every_route
 
 MOST_ROUTES = 2000
-_MOST_STEPS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +31,15 @@ class RouteTree:
 
     @classmethod
     def of(cls, network: Network, pairs: Demand) -> Self:
-        found = sorted(_all_routes(network, pairs))
-        routes = Routes.of([w for w, _ in found], np.ones(len(found)), [path for _, path in found])
+        if (routes := every_route(network, pairs, MOST_ROUTES)) is None:
+            raise InputError(
+                "This network has too many routes for ramp-od, which lists them all and takes at "
+                f"most {MOST_ROUTES:,}. Use dynamic-od, which generates routes as it needs them, "
+                "or keep only the expressway and its detours in the links."
+            )
         number: dict[tuple[int, int], int] = {}
         prefixes = []
-        for _, path in found:
+        for path in routes.paths():
             prefix = -1
             for link in path:
                 prefix = number.setdefault((prefix, link), len(number))
@@ -68,31 +71,3 @@ class RouteTree:
         paths, length = self.routes.paths(), self.entry - self.routes.start[self.a_route] + 1
         cut = [paths[route][:n] for route, n in zip(self.a_route, length, strict=True)]
         return Routes.of(self.routes.pair[self.a_route], np.ones(len(cut)), cut)
-
-
-def _all_routes(network: Network, pairs: Demand) -> Iterator[tuple[int, tuple[int, ...]]]:
-    """Each route that passes no node twice, with its pair."""
-    head, n_routes, n_steps = network.head.tolist(), 0, 0
-    ways_out = members(network.tail, network.n_nodes)
-    for origin in pairs.origins.tolist():
-        mine = np.flatnonzero(pairs.origin == origin)
-        pair_at = dict(zip(pairs.destination[mine].tolist(), mine.tolist(), strict=True))
-        useful = network.links_between(origin, pairs.destination[mine]).tolist()
-        stack: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((origin,), ())]
-        while stack:
-            nodes, path = stack.pop()
-            n_routes, n_steps = n_routes + (nodes[-1] in pair_at), n_steps + 1
-            if n_routes > MOST_ROUTES or n_steps > _MOST_STEPS:
-                raise InputError(
-                    f"This network has too many routes for ramp-od, which lists them all and "
-                    f"takes at most {MOST_ROUTES:,}; it stopped at origin "
-                    f"{network.node_ids[origin]}. Use dynamic-od, which generates routes as it "
-                    "needs them, or keep only the expressway and its detours in the links."
-                )
-            if nodes[-1] in pair_at:
-                yield pair_at[nodes[-1]], path
-            stack += [
-                ((*nodes, head[link]), (*path, link))
-                for link in ways_out[nodes[-1]]
-                if useful[link] and head[link] not in nodes
-            ]

@@ -3,31 +3,27 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.data.case import Case, required, source_of, where
-from wardrop.data.demand import Demand
+from wardrop.data.demand import Demand, rows_that_travel
 from wardrop.data.errors import InputError, listing
 from wardrop.data.estimation.od_pairs import od_pairs
 from wardrop.data.network import Network, positions
+from wardrop.data.tables.long_form import long_table
 from wardrop.data.tables.source import Source
-from wardrop.options import number, one_of
-from wardrop.solvers.shortest_paths import connected
 from wardrop.solvers.simulation import demand
 
-SHARE = number("a number from 0 to 1", lambda x: 0 <= x <= 1)
 _PROFILES: dict[str, Callable[[Floats], Floats]] = {"peak": demand.peak, "flat": np.ones_like}
 
 
 def counted_links(case: Case, network: Network, detectors: Iterable[object] | None) -> Ints:
     if detectors is None:
         return np.arange(network.n_links)
-    if isinstance(detectors, str) or not isinstance(detectors, Iterable):
-        raise InputError(f"The option detectors is {detectors!r}. Make it a list of link ids.")
     ids = [str(link) for link in detectors]
     found = positions(network.link_ids, ids)
     if strangers := [repr(link) for link, at in zip(ids, found, strict=True) if at < 0]:
@@ -48,17 +44,8 @@ def hourly_trips(
         inflow = highest[network.node_ids[pairs.origin]].to_numpy() * 60 / minutes
         pairs = pairs.with_trips(inflow * _random_splits(pairs, random))
     else:
-        trips = required(case, "trips", "A simulation")
+        trips, _ = rows_that_travel(required(case, "trips", "A simulation"), [])
         pairs = Demand.of(trips, network)
-        travels = (pairs.trips > 0) & (pairs.origin != pairs.destination)
-        joined = connected(network, pairs) & (pairs.origin != pairs.destination)
-        if len(lost := trips[travels & ~joined]):
-            raise InputError(
-                f"{where(case, 'trips', lost.index)}: no route leads from "
-                f"{listing(lost['origin'] + ' to ' + lost['destination'])}. Check the directions "
-                "of the links, or delete the row."
-            )
-        pairs = pairs.select(travels)
     if not pairs.trips.sum():
         raise InputError(f"{case.name!r} has no trips between two nodes. Add some to trips.csv.")
     return pairs
@@ -70,7 +57,6 @@ def _random_splits(pairs: Demand, random: np.random.Generator) -> Floats:
 
 def profile_factors(profile: str | Callable[[Floats], Floats], elapsed: Floats) -> Floats:
     if not callable(profile):
-        one_of(*_PROFILES).check("profile", profile)
         return _PROFILES[profile](elapsed)
     factors = np.asarray(profile(elapsed), dtype=float)
     if factors.shape != elapsed.shape or not (np.isfinite(factors) & (factors >= 0)).all():
@@ -87,7 +73,6 @@ def drifted(
     random: np.random.Generator,
 ) -> Floats:
     if not isinstance(drift, pd.DataFrame):
-        SHARE.check("drift", drift)
         return splits + drift * (_random_splits(pairs, random) - splits)
     ending = Case(links=case.links, trips=drift, _sources={"trips": Source("the drift table")})
     table = required(ending, "trips", "A drift")
@@ -102,21 +87,15 @@ def drifted(
     return np.where(is_named, demand.shares_within(pairs.origin_number, last), splits)
 
 
-def series(places: dict[Any, Any], quantity: str, values: Floats | Ints) -> pd.DataFrame:
-    rows = pd.DataFrame({"interval": range(len(values))}).merge(pd.DataFrame(places), how="cross")
-    return rows.assign(**{quantity: values.ravel()})
-
-
 def timings(case: Case, links: pd.Index, pace: Floats) -> dict[str, pd.DataFrame]:
     """Speeds, and travel times for the links that have no length or take no time."""
     length = case.links["length"].to_numpy()
     has_speed = (length > 0) & (pace > 0).all(axis=0)
     time = np.divide(1.0, pace, out=np.zeros_like(pace), where=pace > 0)
+    series = partial(long_table, range(len(pace)))
     return {
-        "speeds": series(
-            {"link_id": links[has_speed]}, "speed", (60 * length * pace)[:, has_speed]
-        ),
-        "travel_times": series({"link_id": links[~has_speed]}, "travel_time", time[:, ~has_speed]),
+        "speeds": series({"link_id": links[has_speed]}, speed=(60 * length * pace)[:, has_speed]),
+        "travel_times": series({"link_id": links[~has_speed]}, travel_time=time[:, ~has_speed]),
     }
 
 

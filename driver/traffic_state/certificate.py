@@ -40,7 +40,7 @@ def judge(survey: Survey, estimate: Estimate) -> Certificate:
         return f"link {network.link_ids[number]}{during(period)}"
 
     period, pair = divmod(int(by_pair.argmax()), len(survey.prior))
-    worst = "pair {} to {}".format(*survey.prior.ids(network)[pair]) + during(period)
+    worst = f"pair {survey.prior.names(network)[pair]}{during(period)}"
     if by_variance.max() > by_pair.sum():
         worst = f"the {SOURCES[by_variance.argmax()]} variance"
     gaps = [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.output.charts import Chart
+from wardrop.output.charts import Chart, convergence_chart
 
 _MOST_LINKS, _MOST_DAY_LABELS = 60, 31
 _KINDS = {"counted": "C0", "timed only": "C1", "not observed": "C2"}
@@ -23,23 +23,19 @@ def charts_of(tables: dict[str, pd.DataFrame]) -> list[Chart]:
     bars = "Thick bars hold the mean, and thin ones a single day, each with a chance of 95%."
     some = "" if len(sample) == len(links) else f" {len(sample)} links of all sizes are shown."
     return [
+        Chart(
+            "Fit and demand",
+            "Left: the flow that each link's counts and delays imply. Right: each pair's trips.",
+            partial(_draw_fit, links, tables["od_flows"]),
+        ),
         Chart("Flows", bars + some, partial(_draw_intervals, sample, "flow", "vehicles per hour")),
         Chart(
             "The longest delays",
             bars,
             partial(_draw_intervals, links.nlargest(_MOST_LINKS, "delay"), "delay", "minutes"),
         ),
-        Chart(
-            "Fit and demand",
-            "Left: the flow that each link's counts and delays imply. Right: each pair's trips.",
-            partial(_draw_fit, links, tables["od_flows"]),
-        ),
-        Chart(
-            "Days and convergence",
-            "Left: each day's demand over the mean. Right: the log posterior left to gain.",
-            partial(_draw_days, tables["days"], tables["history"]),
-            height=2.8,
-        ),
+        Chart("Days", "Each day's demand over the mean.", partial(_draw_days, tables["days"]), 2.8),
+        convergence_chart(tables["history"], "The log posterior that is left to gain."),
     ]
 
 
@@ -64,21 +60,20 @@ def _draw_fit(links: pd.DataFrame, pairs: pd.DataFrame, figure: Any) -> None:
         left.plot(own["observed_flow"], own["flow"], ".", color=_KINDS[kind], label=kind)
     left.set(xlabel="observed flow", ylabel="estimated flow")
     left.legend()
-    right.loglog(pairs["prior"], pairs["flow"], ".", markersize=3, rasterized=len(pairs) > 5000)
+    right.loglog(
+        pairs["prior_flow"], pairs["flow"], ".", markersize=3, rasterized=len(pairs) > 5000
+    )
     right.set(xlabel="prior trips", ylabel="estimated trips")
-    for axes, point in ((left, links["observed_flow"].max()), (right, pairs["prior"].max())):
+    for axes, point in ((left, links["observed_flow"].max()), (right, pairs["prior_flow"].max())):
         axes.axline((point / 2, point / 2), (point, point), color="grey", linewidth=0.8)
     for axis in (right.xaxis, right.yaxis):
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
 
 
-def _draw_days(days: pd.DataFrame, history: pd.DataFrame, figure: Any) -> None:
-    left, right = figure.subplots(1, 2, width_ratios=[2, 1])
-    left.bar(range(len(days)), days["demand_factor"] - 1, bottom=1)
+def _draw_days(days: pd.DataFrame, figure: Any) -> None:
+    axes = figure.subplots()
+    axes.bar(range(len(days)), days["demand_factor"] - 1, bottom=1)
     named = np.arange(0, len(days), -(-len(days) // _MOST_DAY_LABELS))
-    left.set_xticks(named, days["day"].iloc[named].str[:14], rotation=90, fontsize=7)
-    left.set(xlabel="day", ylabel="demand factor")
-    right.plot(history["iteration"], np.log10(history["gap"].clip(lower=1e-16)), marker="o")
-    right.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    right.set(xlabel="iteration", ylabel="log10 of the gain left")
+    axes.set_xticks(named, days["day"].iloc[named].str[:14], rotation=90, fontsize=7)
+    axes.set(xlabel="day", ylabel="demand factor")

@@ -6,10 +6,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.customization import Customization
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.estimation.daily import State, Survey
 from wardrop.data.routes import Routes
+from wardrop.models.indexed import values
 from wardrop.run import Run
 from wardrop.solvers.complementarity import minimise_products
 from wardrop.solvers.traffic_state.curvature import Curvature
@@ -23,7 +23,6 @@ from wardrop.traffic_state.search import (
     first_state,
     record,
     routes_of,
-    values,
 )
 
 _NEAR = 0.01
@@ -72,7 +71,7 @@ def with_more_routes(survey: Survey, state: State, known: tuple[Routes, ...] = (
     costs, pools = survey.costs(state.variances[0]).links, []
     for period, routes in enumerate(state.routes):
         near = near_shortest(survey, costs.cost(state.link_flow[period]), _NEAR)
-        earlier = [pool.with_flow(0 * pool.flow) for pool in known[period : period + 1]]
+        earlier = [pool.idle() for pool in known[period : period + 1]]
         pools.append(Routes.joined([routes, near, *earlier]).merged())
     return replace(state, routes=tuple(pools))
 
@@ -80,14 +79,14 @@ def with_more_routes(survey: Survey, state: State, known: tuple[Routes, ...] = (
 def _solve_over(
     survey: Survey, start: State, penalty: float, run: Run[TrafficStateOptions]
 ) -> tuple[Estimate, float]:
-    model, customization = run.formulation(survey, start), None
-    if run.customize is not None:
-        customization = Customization(model, run.customize, model.trips)
-        if customization.changed_objective:
-            raise InputError(
-                "The certificate and the intervals rest on the likelihood, so customize may not "
-                "change the objective. Add constraints on trips, or solve problem.build() yourself."
-            )
+    parts = ("trips[period, pair]", "variance[source]", "route_flow[period, route]", "periods")
+    model = run.build(survey, start, needs=parts)
+    customization = run.customized(model, model.trips)
+    if customization is not None and customization.changed_objective:
+        raise InputError(
+            "The certificate and the intervals rest on the likelihood, so customize may not "
+            "change the objective. Add constraints on trips, or solve problem.build() yourself."
+        )
     duals, penalty = _solve_penalised(model, run, penalty)
     trips = values(model.trips).reshape(start.trips.shape)
     # The model's flows are an equilibrium only if it had every route that it needed.

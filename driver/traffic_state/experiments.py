@@ -1,20 +1,21 @@
 """The mean-variance cost for any assignment, and simulated observations to try estimators on."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wardrop.checks import case_warnings, own_copy
 from wardrop.data.assignment import Assignment
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, listing
 from wardrop.data.estimation.lognormal import MeanVarianceCosts, delay_factors, log_variance
 from wardrop.data.network import positions
-from wardrop.options import COUNT, NOT_NEGATIVE, POSITIVE, SHARE
-from wardrop.solvers.traffic_state.tangent import equilibrium
+from wardrop.options import COUNT, NOT_NEGATIVE, POSITIVE, SEED, SHARE
+from wardrop.solvers.equilibrium.routes import equilibrium_routes
 from wardrop.traffic_state.given import ONLY_PERIOD, read_assignment
 
 
@@ -47,7 +48,7 @@ class _MeanVarianceCost:
 def sample_observations(
     case: Case,
     *,
-    counters: int | Iterable[Any],
+    detectors: int | Iterable[Any],
     days: int = 30,
     probe_share: float = 0.5,
     periods: Mapping[str, float] | None = None,
@@ -60,24 +61,27 @@ def sample_observations(
 ) -> pd.DataFrame:
     """An observations table drawn from the model of TrafficState, with the case's trips as truth.
 
-    `counters` is the ids of the counted links, or how many to draw among the links in use. Each
+    `detectors` is the ids of the counted links, or how many to draw among the links in use. Each
     day and period, a link has a travel time with the chance `probe_share`. `periods` gives each
     period's multiple of the trips.
     """
+    SEED.check("seed", seed)
     COUNT.check("days", days)
     SHARE.check("probe_share", probe_share)
     NOT_NEGATIVE.check("count_noise", count_noise)
     NOT_NEGATIVE.check("time_noise", time_noise)
-    assignment, plain = read_assignment(replace(case), [])
+    case = own_copy(case, "sample_observations")
+    case_warnings(case, ["trips"])
+    assignment, plain = read_assignment(case, [])
     costs = MeanVarianceCosts(plain, *_variability(demand_cv, capacity_cv, risk_aversion))
     network, demand = assignment.network, assignment.demand
     factors, means = periods or {ONLY_PERIOD: 1.0}, []
     for period, factor in factors.items():
         POSITIVE.check(f"periods[{period!r}]", factor)
         scaled = Assignment(network, costs.links, demand.with_trips(factor * demand.trips))
-        means.append(equilibrium(scaled, None, lambda: None).link_flow(network.n_links))
+        means.append(equilibrium_routes(scaled, None).link_flow(network.n_links))
     random, shape = np.random.default_rng(seed), (days, len(means), network.n_links)
-    counted = _counted(counters, network.link_ids, np.min(means, axis=0) > 0, random)
+    counted = _counted(detectors, network.link_ids, np.min(means, axis=0) > 0, random)
 
     def with_mean_one(variance: float, size: tuple[int, ...]) -> np.ndarray:
         return random.lognormal(-variance / 2, variance**0.5, size)
@@ -105,17 +109,17 @@ def _variability(
 
 
 def _counted(
-    counters: Any, link_ids: pd.Index, in_use: np.ndarray, random: np.random.Generator
+    detectors: Any, link_ids: pd.Index, in_use: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    if isinstance(counters, Integral) and 0 <= int(counters) <= in_use.sum():
-        chosen = random.choice(np.flatnonzero(in_use), int(counters), replace=False)
-    elif isinstance(counters, Iterable) and not isinstance(counters, str):
-        names = pd.Index([str(link) for link in counters])
+    if isinstance(detectors, Integral) and 0 <= int(detectors) <= in_use.sum():
+        chosen = random.choice(np.flatnonzero(in_use), int(detectors), replace=False)
+    elif isinstance(detectors, Iterable) and not isinstance(detectors, str):
+        names = pd.Index([str(link) for link in detectors])
         if ((chosen := positions(link_ids, names.tolist())) < 0).any():
-            raise InputError(f"counters names {listing(names[chosen < 0])}: no such link.")
+            raise InputError(f"detectors names {listing(names[chosen < 0])}: no such link.")
     else:
         raise InputError(
-            f"counters is {counters!r}. Make it a list of link ids, or a whole number from 0 to "
+            f"detectors is {detectors!r}. Make it a list of link ids, or a whole number from 0 to "
             f"{in_use.sum():,}, the number of links in use."
         )
     return np.isin(np.arange(len(link_ids)), chosen)

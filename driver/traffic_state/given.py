@@ -16,7 +16,7 @@ from wardrop.data.network import positions
 from wardrop.equilibrium.given import read_given
 from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.run import Run
-from wardrop.solvers.traffic_state.tangent import equilibrium
+from wardrop.solvers.equilibrium.routes import equilibrium_routes
 from wardrop.traffic_state.options import TrafficStateOptions
 
 ONLY_PERIOD = "all"
@@ -144,7 +144,7 @@ def _reached(
         if reached[wanted].all():
             break
         scaled = Assignment(network, costs.links, demand.with_trips(factor * demand.trips))
-        routes = equilibrium(scaled, routes, run.check_time)
+        routes = equilibrium_routes(scaled, routes, run.check_time)
         reached |= routes.link_flow(network.n_links) > 1e-9 * assignment.typical_flow
     return reached
 

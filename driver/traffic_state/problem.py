@@ -54,7 +54,7 @@ class TrafficState(Problem[TrafficStateOptions, Survey, Estimate, Result]):
             name="two roads",
         )
 
-    def _default_method(self) -> str:
+    def _default_method(self, options: Mapping[str, Any]) -> str:
         trips, seen = self.case.trips, self.case.observations
         pairs = 0 if trips is None else (trips["trips"] > 0).sum()
         periods = seen["period"].nunique() if seen is not None and "period" in seen else 1

@@ -15,6 +15,7 @@ from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.estimation.daily import State, Survey
 from wardrop.data.network import positions
 from wardrop.data.tables.schema import Column, Table
+from wardrop.models.indexed import values
 from wardrop.models.traffic_state import likeliest_trips
 from wardrop.run import Run
 from wardrop.solvers.traffic_state.likelihood import with_best_variances
@@ -22,7 +23,7 @@ from wardrop.solvers.traffic_state.tangent import near_shortest
 from wardrop.tables import answer_table, signed
 from wardrop.traffic_state.certificate import FLOW_TOLERANCE, flow_misfit
 from wardrop.traffic_state.options import TrafficStateOptions
-from wardrop.traffic_state.search import TUNING, Estimate, routes_of, usual_variances, values
+from wardrop.traffic_state.search import TUNING, Estimate, routes_of, usual_variances
 
 _TIES = (1e-9, 1e-7, 1e-5)
 """Tried in turn, as a table may have been rounded."""
@@ -100,7 +101,7 @@ def _in_order(
         item, labels = positions(network.link_ids, table["link_id"]), network.link_ids.tolist()
     else:
         item = survey.prior.find(table, network)
-        labels = [" to ".join(pair) for pair in survey.prior.ids(network)]
+        labels = survey.prior.names(network)
     period = positions(survey.periods, table["period"]) if several else 0 * item
     cell = np.where((item < 0) | (period < 0), -1, period * len(labels) + item)
     missing = np.setdiff1d(np.arange(len(survey.periods) * len(labels)), cell)

@@ -1,11 +1,9 @@
 """What both methods share: the start, the solver's settings, and the history."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats
@@ -51,10 +49,6 @@ def first_state(survey: Survey, run: Run[TrafficStateOptions]) -> State:
     return with_best_noise(survey, state)
 
 
-def values(variable: Any) -> Floats:
-    return np.array([pyo.value(member) for member in variable.values()], dtype=float)
-
-
 def routes_of(model: Any, start: State) -> tuple[Routes, ...]:
     """The start's routes, with the flows of those that the model has a variable for."""
     flows = {t: own.flow.copy() for t, own in zip(model.periods, start.routes, strict=True)}
@@ -64,8 +58,4 @@ def routes_of(model: Any, start: State) -> tuple[Routes, ...]:
 
 
 def record(run: Run[TrafficStateOptions], curvature: Curvature, gain: float, **more: Any) -> None:
-    number = len(run.history)
-    row = {"iteration": number, "seconds": run.seconds, "gap": gain}
-    run.history.append({**row, "objective": curvature.fit.objective, **more})
-    digits = math.log(min(max(gain, GOAL), 1.0)) / math.log(GOAL)
-    run.progress(f"Iteration {number}, {gain:.1e} left to gain", digits)
+    run.record(len(run.history), gain, goal=GOAL, objective=curvature.fit.objective, **more)

@@ -7,6 +7,7 @@ import numpy as np
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.estimation.daily import State, Survey
+from wardrop.models.indexed import values
 from wardrop.models.traffic_state import linearised
 from wardrop.run import Duals, Run
 from wardrop.solvers.traffic_state.curvature import Curvature
@@ -22,7 +23,6 @@ from wardrop.traffic_state.search import (
     Estimate,
     first_state,
     record,
-    values,
 )
 
 _MARGINAL_SHARE, _MARGINAL_TIE = 0.1, 2e-3

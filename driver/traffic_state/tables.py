@@ -6,6 +6,7 @@ from scipy.special import ndtri
 
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.daily import Survey
+from wardrop.data.tables.long_form import long_table
 from wardrop.solvers.traffic_state.curvature import Curvature
 from wardrop.solvers.traffic_state.likelihood import Fit
 
@@ -24,7 +25,7 @@ def tables_of(curvature: Curvature) -> dict[str, pd.DataFrame]:
         flow_low=state.trips / spread,
         flow_high=state.trips * spread,
         share=state.trips / state.trips.sum(axis=1, keepdims=True),
-        prior=np.broadcast_to(survey.prior.trips, state.trips.shape),
+        prior_flow=np.broadcast_to(survey.prior.trips, state.trips.shape),
     )
     factor = np.exp(fit.day_effect - state.variances[0] / 2)
     days = pd.DataFrame({"day": survey.readings.day_ids, "demand_factor": factor})
@@ -70,10 +71,9 @@ def _link_flows(curvature: Curvature) -> pd.DataFrame:
         load = on_a_day(bound, side, survey.capacity_variance) / plain.capacity
         return plain.delay * load**plain.power
 
-    ends = {"from_node": network.node_ids[network.tail], "to_node": network.node_ids[network.head]}
     return _by_period(
         survey,
-        pd.DataFrame({"link_id": network.link_ids, **ends}),
+        network.table(),
         flow=flow,
         cost=np.array([costs.links.cost(own) for own in flow]),
         flow_low=low,
@@ -103,8 +103,5 @@ def _observed(fit: Fit) -> dict[str, np.ndarray]:
 
 
 def _by_period(survey: Survey, ids: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
-    table = pd.concat([ids] * len(survey.periods), ignore_index=True)
-    table = table.assign(**{name: column.ravel() for name, column in columns.items()})
-    if len(survey.periods) > 1:
-        table.insert(0, "period", survey.periods.repeat(len(ids)))
-    return table
+    table = long_table(survey.periods, ids, "period", **columns)
+    return table if len(survey.periods) > 1 else table.drop(columns="period")

@@ -18,12 +18,12 @@ _LONGEST_NAME = 50
 """GAMS allows 63 characters, and the writers add to a name."""
 
 
-def export(model: Any, path: str | os.PathLike[str]) -> None:
+def export(model: Any, file: str | os.PathLike[str]) -> None:
     """Write the model in the format that the ending names: .nl, .lp, .mps or .gms.
 
     The model is not changed. Complementarity is native in .nl, and a product of at most 0 in .gms.
     """
-    path = Path(path)
+    path = Path(file)
     ending = path.suffix.lower()
     if ending not in _FORMATS:
         raise InputError(f"{path} names no format. End it with one of {', '.join(_FORMATS)}.")

@@ -17,6 +17,7 @@ import pyomo.environ as pyo
 
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.models.dynamic_assignment.destinations import Ways
+from wardrop.models.indexed import by_id
 
 
 def build(traffic: Traffic) -> Any:
@@ -36,14 +37,14 @@ def build(traffic: Traffic) -> Any:
     )
     model.present_time = pyo.Param(
         model.links,
-        initialize=dict(zip(links, traffic.queues.free_flow_time.tolist(), strict=True)),
+        initialize=by_id(traffic.queues.free_flow_time, links),
         mutable=True,
-        doc="The minutes that each link would take a vehicle entering it now",
+        doc="c: the minutes that each link would take a vehicle entering it now",
     )
     model.scouts = pyo.Var(
         model.ways,
         bounds=(0, traffic.network.n_nodes),
-        doc="The number of nodes whose route to the destination takes the link",
+        doc="x: the number of nodes whose route to the destination takes the link",
     )
     model.total_time = pyo.Objective(
         expr=sum(model.present_time[link] * model.scouts[end, link] for end, link in model.ways),

@@ -21,6 +21,7 @@ import pyomo.environ as pyo
 
 from wardrop.data.dynamic_assignment.steps import Steps
 from wardrop.models.dynamic_assignment.destinations import Ways
+from wardrop.models.indexed import by_id
 
 _DRIVING = 1e-6
 """Steps added to each link's cost, so that nobody drives in circles where waiting is as good."""
@@ -31,9 +32,9 @@ def build(steps: Steps) -> Any:
     traffic, h, last = steps.traffic, steps.length, steps.count - 1
     ways, network, queues = Ways.of(traffic), traffic.network, traffic.queues
     links = network.link_ids.tolist()
-    minutes = dict(zip(links, queues.free_flow_time.tolist(), strict=True))
-    head = dict(zip(links, network.node_ids[network.head], strict=True))
-    capacity = dict(zip(links, (h * queues.capacity).tolist(), strict=True))
+    minutes = by_id(queues.free_flow_time, links)
+    head = by_id(network.node_ids[network.head], links)
+    capacity = by_id(h * queues.capacity, links)
     lags = {link: _lags(steps.lag[number]) for number, link in enumerate(links)}
     departures, first, to_go = steps.by_id()
     places = [(d, n, k) for d, n in ways.out_of for k in range(first[d, n], last + 1)]
@@ -54,10 +55,10 @@ def build(steps: Steps) -> Any:
         dimen=2, initialize=list(bound_for), doc="Each link that can queue, with its steps"
     )
     model.entering = entering = pyo.Var(
-        model.entries, bounds=(0, None), doc="Vehicles that enter the link in the step"
+        model.entries, bounds=(0, None), doc="x: vehicles that enter the link in the step"
     )
     model.waiting = waiting = pyo.Var(
-        model.places, bounds=(0, None), doc="Vehicles that wait at the node for the next step"
+        model.places, bounds=(0, None), doc="w: vehicles that wait at the node for the next step"
     )
 
     def link_minutes(d: str, a: str, k: int) -> float:

@@ -18,9 +18,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
-from wardrop.data.arrays import Floats, members
+from wardrop.data.arrays import Floats
 from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
+from wardrop.models.indexed import by_id, dot, products
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +60,19 @@ def build(stage: Stage) -> Any:
     model.link_flow = pyo.Var(model.links, doc="v: vehicles per hour on each link")
     model.least_cost = pyo.Var(model.pairs, doc="u: minutes on a pair's best route")
     x, flow = list(model.route_split.values()), list(model.link_flow.values())
-    split = [sum(x[k] for k in own) for own in members(routes.pair, len(pairs))]
+    split = products(routes.pair_incidence(), x)
     model.split = pyo.Expression(
         model.pairs,
-        rule=dict(zip(pairs, split, strict=True)),
+        rule=by_id(split, pairs),
         doc="b: the share of an origin's inflow that is bound for a destination",
     )
 
     earlier_errors = sum(
-        b * (_dot(row, split) - 2 * c)
+        b * (dot(row[routes.pair], x) - 2 * c)
         for b, row, c in zip(split, stage.information, stage.evidence.tolist(), strict=True)
     )
     errors = sum(
-        (counted - _dot(earlier, split) - _dot(now, x)) ** 2
+        (counted - dot(earlier[routes.pair] + now, x)) ** 2
         for counted, earlier, now in zip(
             stage.counted.tolist(), stage.earlier, stage.now, strict=True
         )
@@ -82,14 +83,22 @@ def build(stage: Stage) -> Any:
         doc="The count errors, and the distance from the prior splits",
     )
 
-    @model.Constraint(model.origins, doc="Every vehicle that enters has a destination")
+    @model.Constraint(
+        model.origins,
+        doc="Every vehicle that enters has a destination. "
+        "Dual: the error that a larger sum of splits would add",
+    )
     def splits_sum_to_one(model: Any, origin: str) -> Any:
         return sum(model.split[i, j] for i, j in pairs if i == origin) == 1
 
-    @model.Constraint(model.links, doc="A link's flow is the sum over the routes that use it")
+    @model.Constraint(
+        model.links,
+        doc="A link's flow is the sum over the routes that use it. "
+        "Dual: the error that one more vehicle on it would add, through the drivers' answer",
+    )
     def link_flow_definition(model: Any, link: str) -> Any:
         users = over[:, model.links.ord(link) - 1]
-        return model.link_flow[link] == _dot(users * stage.hourly_inflow, x)
+        return model.link_flow[link] == dot(users * stage.hourly_inflow, x)
 
     def only_best_routes_are_used(model: Any, route: str) -> Any:
         k = model.routes.ord(route) - 1
@@ -100,7 +109,3 @@ def build(stage: Stage) -> Any:
         model.routes, rule=only_best_routes_are_used, doc="A route is unused, or costs the least"
     )
     return model
-
-
-def _dot(coefficients: Floats, terms: list[Any]) -> Any:
-    return sum(c * term for c, term in zip(coefficients.tolist(), terms, strict=True) if c)

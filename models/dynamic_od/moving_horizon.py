@@ -16,15 +16,14 @@ them. x exists only where an inflow was not counted. A A' is the covariance of t
 under all earlier counts, and L L' is that of the count errors, which share vehicles.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from wardrop.data.arrays import Flags, Floats, Ints, members
+from wardrop.models.indexed import dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +100,7 @@ def _add_drifting_splits(model: Any, window: Window) -> list[Any]:
     model.arrival = pyo.Constraint(
         model.pairs,
         rule={
-            pair: split[0][w] - _dot(window.arrival_factor[w], error) == float(window.arrival[w])
+            pair: split[0][w] - dot(window.arrival_factor[w], error) == float(window.arrival[w])
             for w, pair in enumerate(window.pairs)
         },
         doc="The first splits carry on from the counts that have left the window. "
@@ -115,7 +114,7 @@ def _add_drifting_splits(model: Any, window: Window) -> list[Any]:
             for interval, now in zip(window.intervals, split, strict=True)
             for origin, own in zip(window.origins, pairs_of, strict=True)
         },
-        doc="The splits of an origin add up to one",
+        doc="The splits of an origin add up to one. Dual: the surprise that a larger sum would add",
     )
     misfits = [u**2 for u in error]
     for n, rho in enumerate(window.persistence.tolist()[1:], start=1):
@@ -187,7 +186,7 @@ def _add_route_habits(model: Any, window: Window) -> list[Any]:
         scatter = (
             model.route_flow[interval, window.routes[k]]
             - float(window.share[n, k]) * model.od_flow[interval, window.pairs[w]]
-            - pull * (habit[k] - _dot(leeway[routes_of[w]], [habit[j] for j in routes_of[w]]))
+            - pull * (habit[k] - dot(leeway[routes_of[w]], [habit[j] for j in routes_of[w]]))
         )
         misfits.append(float(1 / window.route_variance[n, k]) * scatter**2)
     return misfits
@@ -214,7 +213,7 @@ def _add_counts(model: Any, window: Window) -> list[Any]:
     model.count_is_explained = pyo.Constraint(
         model.counts,
         rule={
-            count: _dot(effect, causes) == counted
+            count: dot(effect, causes) == counted
             for count, effect, counted in zip(
                 window.counts, effects, window.counted.tolist(), strict=True
             )
@@ -228,10 +227,3 @@ def _add_counts(model: Any, window: Window) -> list[Any]:
 def _rows(family: Any, width: int) -> list[list[Any]]:
     parts = list(family.values())
     return [parts[start : start + width] for start in range(0, len(parts), width)]
-
-
-def _dot(coefficients: Floats, variables: Sequence[Any]) -> Any:
-    """sum(c * x), without the cost of building it one operator at a time."""
-    used = np.flatnonzero(coefficients)
-    terms = zip(coefficients[used].tolist(), [variables[j] for j in used.tolist()], strict=True)
-    return LinearExpression([MonomialTermExpression(term) for term in terms])

@@ -13,12 +13,13 @@ from typing import Any
 import pyomo.environ as pyo
 
 from wardrop.data.estimation.observations import Observations
+from wardrop.models.indexed import by_id
 
 
 def build(observations: Observations, prior_weight: float) -> Any:
     """Constrained least squares with forgetting, one quadratic program an interval."""
     pairs = observations.pairs.ids(observations.network)
-    prior = dict(zip(pairs, observations.prior.tolist(), strict=True))
+    prior = by_id(observations.prior, pairs)
 
     model = pyo.ConcreteModel("Recursive least squares for OD splits")
     model.origins = pyo.Set(initialize=list(dict.fromkeys(i for i, _ in pairs)), doc="Origins")

@@ -18,6 +18,7 @@ from wardrop.models.equilibrium.link_flows import (
     add_link_flows,
     scale_to_order_one,
 )
+from wardrop.models.indexed import by_id
 
 MOST_VARIABLES = 1_000_000
 
@@ -41,7 +42,7 @@ def build(assignment: Assignment, start: Routes) -> Any:
 def add_origin_flows(model: Any, assignment: Assignment, start: Routes) -> None:
     network, demand = assignment.network, assignment.demand
     nodes, links = network.node_ids.tolist(), network.link_ids.tolist()
-    trips = dict(zip(demand.ids(network), demand.trips.tolist(), strict=True))
+    trips = by_id(demand.trips, demand.ids(network))
     initial = start.origin_flow(demand, network.n_links)
     first_guess, most = {}, {}
     into: dict[tuple[str, str], list[str]] = {}
@@ -68,7 +69,7 @@ def add_origin_flows(model: Any, assignment: Assignment, start: Routes) -> None:
         model.origin_links,
         bounds=lambda _, *index: (0, most.get(index)),
         initialize=first_guess,
-        doc="Vehicles per hour on each link from each origin",
+        doc="x: vehicles per hour on each link from each origin",
     )
 
     @model.Constraint(

@@ -6,6 +6,8 @@ import pyomo.environ as pyo
 
 from wardrop.data.assignment import Assignment
 from wardrop.data.routes import Routes
+from wardrop.models.indexed import by_id
+from wardrop.models.scaling import scale
 
 
 def add_link_flows(model: Any, assignment: Assignment, start: Routes) -> None:
@@ -14,8 +16,8 @@ def add_link_flows(model: Any, assignment: Assignment, start: Routes) -> None:
     # Bounds would repeat those on the flows that these add up, and make the duals ambiguous.
     model.link_flow = pyo.Var(
         model.links,
-        initialize=dict(zip(model.links, start.link_flow(network.n_links).tolist(), strict=True)),
-        doc="Vehicles per hour on each link",
+        initialize=by_id(start.link_flow(network.n_links), model.links),
+        doc="v: vehicles per hour on each link",
     )
 
 
@@ -28,10 +30,7 @@ def add_beckmann_objective(model: Any, assignment: Assignment) -> None:
 
 
 def scale_to_order_one(model: Any, assignment: Assignment, start: Routes) -> None:
-    """Every variable and constraint is in vehicles. Unscaled, Ipopt takes many more steps."""
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    for family in model.component_objects((pyo.Var, pyo.Constraint)):
-        model.scaling_factor.set_value(family, 1 / assignment.typical_flow, expand=False)
-    for objective in model.component_objects(pyo.Objective):
-        typical = assignment.typical_flow * assignment.typical_cost(start)
-        model.scaling_factor[objective] = 1 / typical
+    """Every variable and constraint is in vehicles, and the objective in vehicle-minutes."""
+    flow = assignment.typical_flow
+    scale(model, flow, *model.component_objects((pyo.Var, pyo.Constraint)))
+    scale(model, flow * assignment.typical_cost(start), *model.component_objects(pyo.Objective))

@@ -16,12 +16,14 @@ import pyomo.environ as pyo
 from wardrop.data.arrays import Ints, members
 from wardrop.data.assignment import Assignment
 from wardrop.data.routes import Routes
+from wardrop.models.indexed import by_id
+from wardrop.models.scaling import scale
 
 
 def build(assignment: Assignment, routes: Routes, pinned: Ints) -> Any:
     """The routes carry an equilibrium, whose flow on the pinned links is to be kept."""
     network, demand = assignment.network, assignment.demand
-    routes_of = dict(zip(demand.ids(network), members(routes.pair, len(demand)), strict=True))
+    routes_of = by_id(members(routes.pair, len(demand)), demand.ids(network))
     routes_of = {pair: choice for pair, choice in routes_of.items() if len(choice) > 1}
     even_share = {route: 1 / len(choice) for choice in routes_of.values() for route in choice}
     over = routes.incidence(network.n_links)[:, pinned].T.tolil().rows
@@ -36,7 +38,7 @@ def build(assignment: Assignment, routes: Routes, pinned: Ints) -> Any:
     model.routes = pyo.Set(initialize=list(even_share), doc="Their least-cost routes")
     model.links = pyo.Set(initialize=list(routes_over), doc="Links whose flows fix all others")
     model.share = pyo.Var(
-        model.routes, bounds=(0, None), initialize=even_share, doc="A route's share of its pair"
+        model.routes, bounds=(0, None), initialize=even_share, doc="p: a route's share of its pair"
     )
     model.negative_entropy = pyo.Objective(
         expr=sum(trips[r] * model.share[r] * pyo.log(model.share[r]) for r in model.routes),
@@ -52,7 +54,5 @@ def build(assignment: Assignment, routes: Routes, pinned: Ints) -> Any:
         users = routes_over[link]
         return sum(trips[r] * model.share[r] for r in users) == np.sum([flow[r] for r in users])
 
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    for in_vehicles in (model.negative_entropy, model.equilibrium_flow):
-        model.scaling_factor.set_value(in_vehicles, 1 / assignment.typical_flow, expand=False)
+    scale(model, assignment.typical_flow, model.negative_entropy, model.equilibrium_flow)
     return model

@@ -14,6 +14,7 @@ from wardrop.data.arrays import Ints, members
 from wardrop.data.assignment import Assignment
 from wardrop.data.errors import InputError
 from wardrop.data.routes import Routes
+from wardrop.models.indexed import by_id, products
 
 MOST_ROUTES = 1_000_000
 
@@ -29,13 +30,13 @@ class RouteChoice:
             )
         network, demand = assignment.network, assignment.demand
         on, main = routes.incidence(network.n_links), routes.busiest()
-        self._start = dict(zip(chosen.tolist(), routes.flow[chosen].tolist(), strict=True))
+        self._start = by_id(routes.flow[chosen], chosen.tolist())
         self._main_load = (demand.trips @ on[main]).tolist()
         self.shifts = sparse.csr_array(on[chosen] - on[main[routes.pair[chosen]]])
         """By chosen route and link: 1 where only the route runs, -1 where only the main does."""
         pairs, number = np.unique(routes.pair[chosen], return_inverse=True)
         ids: list[tuple[str, ...]] = [*demand.select(pairs).ids(network)]
-        self.trips = dict(zip(ids, demand.trips[pairs].tolist(), strict=True))
+        self.trips = by_id(demand.trips[pairs], ids)
         self.routes_of = {
             pair: chosen[own].tolist()
             for pair, own in zip(ids, members(number, len(ids)), strict=True)
@@ -48,9 +49,10 @@ class RouteChoice:
             model.routes,
             domain=domain,
             initialize=self._start,
-            doc="Vehicles per hour on each route",
+            doc="h: vehicles per hour on each route",
         )
-        flow, over = list(model.route_flow.values()), self.shifts.T.tolil()
+        shifted = by_id(products(self.shifts.T, list(model.route_flow.values())), model.links)
+        main_load = by_id(self._main_load, model.links)
 
         @model.Constraint(
             model.links,
@@ -58,9 +60,7 @@ class RouteChoice:
             "Dual: the link's cost, with any shadow price",
         )
         def link_flow_definition(model: Any, link: str) -> Any:
-            a = model.links.ord(link) - 1
-            shifted = sum(s * flow[r] for r, s in zip(over.rows[a], over.data[a], strict=True))
-            return model.link_flow[link] - shifted == self._main_load[a]
+            return model.link_flow[link] - shifted[link] == main_load[link]
 
 
 def add_alternatives(model: Any, assignment: Assignment, routes: Routes) -> None:

@@ -16,14 +16,15 @@ from wardrop.data.assignment import Assignment
 from wardrop.data.routes import Routes
 from wardrop.models.equilibrium.link_flows import add_link_flows, scale_to_order_one
 from wardrop.models.equilibrium.route_choice import add_alternatives
+from wardrop.models.indexed import by_id
 
 
 def build(assignment: Assignment, routes: Routes, link_flow: Floats) -> Any:
     model = pyo.ConcreteModel("Route flows within given link flows")
     add_link_flows(model, assignment, routes)
     add_alternatives(model, assignment, routes)
-    given = dict(zip(model.links, link_flow.tolist(), strict=True))
-    model.excess = pyo.Var(model.links, bounds=(0, None), doc="Route flow beyond the given flow")
+    given = by_id(link_flow, model.links)
+    model.excess = pyo.Var(model.links, bounds=(0, None), doc="e: route flow beyond the given")
     model.total_excess = pyo.Objective(expr=sum(model.excess.values()), doc="0 if the routes fit")
 
     @model.Constraint(model.links, doc="The routes keep within the link's given flow")

@@ -17,6 +17,8 @@ from wardrop.data.assignment import Assignment
 from wardrop.data.routes import Routes
 from wardrop.models.equilibrium.link_flows import add_link_flows
 from wardrop.models.equilibrium.route_choice import RouteChoice
+from wardrop.models.indexed import by_id, products
+from wardrop.models.scaling import scale
 
 
 def build(assignment: Assignment, routes: Routes) -> Any:
@@ -30,17 +32,15 @@ def build(assignment: Assignment, routes: Routes) -> Any:
     model = pyo.ConcreteModel("Wardrop's conditions as complementarity")
     add_link_flows(model, assignment, routes)
     choice.add_route_flows(model, pyo.Reals)
-    start = dict(zip(model.links, costs.cost(routes.link_flow(n_links)).tolist(), strict=True))
-    model.link_cost = pyo.Var(model.links, initialize=start, doc="Minutes on each link")
+    start = by_id(costs.cost(routes.link_flow(n_links)), model.links)
+    model.link_cost = pyo.Var(model.links, initialize=start, doc="c: minutes on each link")
     model.least_cost = pyo.Var(
-        model.pairs, initialize=0.0, doc="Minutes on a pair's best route, less those on its main"
+        model.pairs, initialize=0.0, doc="u: minutes on a pair's best route, less those on its main"
     )
-    link_cost, shifts = list(model.link_cost.values()), choice.shifts.tolil()
+    extra_cost = by_id(products(choice.shifts, list(model.link_cost.values())), model.routes)
 
     def only_best_routes_are_used(model: Any, route: int) -> Any:
-        r = model.routes.ord(route) - 1
-        cost = sum(s * link_cost[a] for a, s in zip(shifts.rows[r], shifts.data[r], strict=True))
-        excess = cost - model.least_cost[pair_of[route]]
+        excess = extra_cost[route] - model.least_cost[pair_of[route]]
         return complements(model.route_flow[route] >= 0, excess >= 0)
 
     model.wardrop = Complementarity(
@@ -56,8 +56,6 @@ def build(assignment: Assignment, routes: Routes) -> Any:
         a = model.links.ord(link) - 1
         return model.link_cost[link] - costs.expression(a, model.link_flow[link]) == 0
 
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     flows = (model.link_flow, model.route_flow, model.demand_is_met, model.link_flow_definition)
-    for in_vehicles in (*flows, model.wardrop):
-        model.scaling_factor.set_value(in_vehicles, 1 / assignment.typical_flow, expand=False)
+    scale(model, assignment.typical_flow, *flows, model.wardrop)
     return model

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.estimation.probe_evidence import Evidence
-from wardrop.models.path_flows.route_flows import by_id, scale, weighted_sums
+from wardrop.models.indexed import by_id, products
+from wardrop.models.scaling import scale, scale_each
 
 
 def least_change(
@@ -24,17 +25,17 @@ def least_change(
     must be met exactly.
     """
     links, before = evidence.counted_ids, evidence.crossings @ evidence.prior_flow
-    added = by_id(links, weighted_sums(effect, model.change))
-    missing = by_id(links, evidence.counts - before)
+    added = by_id(products(effect, list(model.change.values())), links)
+    missing = by_id(evidence.counts - before, links)
     is_soft = count_variance is not None
 
     model.counted_links = pyo.Set(initialize=links, doc="Links with a count")
     weighted = [(model.change, variance)]
     if count_variance is not None:
-        model.count_error = pyo.Var(model.counted_links, doc="The corrected flow less the count")
+        model.count_error = pyo.Var(model.counted_links, doc="e: the corrected flow less the count")
         weighted.append((model.count_error, count_variance))
     model.misfit = pyo.Objective(
-        expr=sum(x[i] ** 2 / v for x, spread in weighted for i, v in by_id(x, spread).items()),
+        expr=sum(x[i] ** 2 / v for x, spread in weighted for i, v in by_id(spread, x).items()),
         doc="The weighted squared distances from the prior and from the counts",
     )
 
@@ -46,8 +47,7 @@ def least_change(
     reach = np.sqrt(effect.power(2) @ variance + (0 if count_variance is None else count_variance))
     unit = largest((evidence.counts - before) / reach)
     unit = max(unit, 1e-3 * largest(before / reach)) or 1.0
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    scale(model, model.misfit, [unit**2])
-    scale(model, model.count_fit, unit * reach)
+    scale(model, unit**2, model.misfit)
+    scale_each(model, model.count_fit, unit * reach)
     for variables, spread in weighted:
-        scale(model, variables, unit * spread**0.5)
+        scale_each(model, variables, unit * spread**0.5)

@@ -17,9 +17,9 @@ from wardrop.models.path_flows.route_flows import (
     keep_count_sum,
     keep_pair_trips,
     relative_entropy,
-    scale,
     with_route_flows,
 )
+from wardrop.models.scaling import scale
 
 
 def build(estimation: Estimation) -> Any:
@@ -34,5 +34,5 @@ def build(estimation: Estimation) -> Any:
     keep_pair_trips(model, evidence)
     keep_count_sum(model, estimation)
 
-    scale(model, model.surprise, [evidence.prior_flow.mean()])
+    scale(model, evidence.prior_flow.mean(), model.surprise)
     return model

@@ -1,15 +1,14 @@
 """The parts that the entropy models share: route flows, and the link flows that they add up to."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
-from scipy import sparse
 
 from wardrop.data.arrays import members
 from wardrop.data.estimation.probe_evidence import Estimation, Evidence
+from wardrop.models.indexed import by_id, products
+from wardrop.models.scaling import scale, scale_each
 
 
 def with_route_flows(name: str, evidence: Evidence) -> Any:
@@ -24,18 +23,18 @@ def with_route_flows(name: str, evidence: Evidence) -> Any:
     model.route_flow = pyo.Var(
         model.routes,
         bounds=(0, None),
-        initialize=by_id(model.routes, evidence.prior_flow),
-        doc="The vehicles that take the route",
+        initialize=by_id(evidence.prior_flow, model.routes),
+        doc="h: the vehicles that take the route",
     )
     model.counted_flow = pyo.Var(
         model.counted_links,
         bounds=(0, None),
-        initialize=by_id(model.counted_links, start),
-        doc="The estimated flow on a counted link",
+        initialize=by_id(start, model.counted_links),
+        doc="v: the estimated flow on a counted link",
     )
-    loads = weighted_sums(evidence.routes.incidence(network.n_links).T, model.route_flow)
+    loads = products(evidence.routes.incidence(network.n_links).T, list(model.route_flow.values()))
     model.link_flow = pyo.Expression(
-        model.links, initialize=by_id(model.links, loads), doc="The flow of the routes over a link"
+        model.links, initialize=by_id(loads, model.links), doc="The flow of the routes over a link"
     )
 
     @model.Constraint(
@@ -46,10 +45,9 @@ def with_route_flows(name: str, evidence: Evidence) -> Any:
     def link_loading(model: Any, link: str) -> Any:
         return model.counted_flow[link] == model.link_flow[link]
 
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    scale(model, model.route_flow, evidence.route_trips)
+    scale_each(model, model.route_flow, evidence.route_trips)
     for by_link in (model.counted_flow, model.link_loading):
-        scale(model, by_link, np.maximum(start, evidence.counts))
+        scale_each(model, by_link, np.maximum(start, evidence.counts))
     return model
 
 
@@ -57,7 +55,7 @@ def keep_pair_trips(model: Any, evidence: Evidence) -> None:
     pairs, flows = evidence.demand.ids(evidence.network), list(model.route_flow.values())
     choices = zip(pairs, members(evidence.routes.pair, len(pairs)), strict=True)
     routes_of = {pair: choice for pair, choice in choices if choice}
-    trips = by_id(pairs, evidence.demand.trips)
+    trips = by_id(evidence.demand.trips, pairs)
     model.pairs = pyo.Set(dimen=2, initialize=list(routes_of), doc="Pairs with trips")
 
     @model.Constraint(
@@ -68,7 +66,7 @@ def keep_pair_trips(model: Any, evidence: Evidence) -> None:
     def pair_trips(model: Any, origin: str, destination: str) -> Any:
         return sum(flows[k] for k in routes_of[origin, destination]) == trips[origin, destination]
 
-    scale(model, model.pair_trips, [trips[pair] for pair in routes_of])
+    scale_each(model, model.pair_trips, [trips[pair] for pair in routes_of])
 
 
 def keep_count_sum(model: Any, estimation: Estimation) -> None:
@@ -77,33 +75,13 @@ def keep_count_sum(model: Any, estimation: Estimation) -> None:
         total = float(estimation.evidence.counts.sum())
         model.count_sum = pyo.Constraint(
             expr=sum(model.counted_flow.values()) == total,
-            doc="The flows on the counted links add up to the sum of the counts",
+            doc="The flows on the counted links add up to the sum of the counts. "
+            "Dual: what one more counted vehicle adds to the objective",
         )
-        scale(model, model.count_sum, [total])
+        scale(model, total, model.count_sum)
 
 
 def relative_entropy(variables: Any, reference: Any) -> Any:
     """The sum of x ln(x / reference)."""
     terms = zip(variables.values(), reference.tolist(), strict=True)
     return sum(x * pyo.log(x / expected) for x, expected in terms)
-
-
-def weighted_sums(matrix: sparse.sparray, variables: Any) -> list[Any]:
-    """The matrix times an indexed variable, row by row."""
-    columns, rows = list(variables.values()), matrix.tolil()
-    return [
-        LinearExpression(
-            [columns[k] if a == 1 else a * columns[k] for k, a in zip(used, weights, strict=True)]
-        )
-        for used, weights in zip(rows.rows, rows.data, strict=True)
-    ]
-
-
-def by_id(ids: Any, values: Any) -> dict[Any, Any]:
-    return dict(zip(ids, values.tolist() if hasattr(values, "tolist") else values, strict=True))
-
-
-def scale(model: Any, component: Any, sizes: Sequence[float] | np.ndarray) -> None:
-    """Tell the solver the order of magnitude of each member."""
-    for member, size in zip(component.values(), sizes, strict=True):
-        model.scaling_factor[member] = 1 / float(size)

@@ -16,8 +16,8 @@ import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats, members
 from wardrop.data.estimation.probe_evidence import Evidence
+from wardrop.models.indexed import by_id
 from wardrop.models.path_flows.count_fit import least_change
-from wardrop.models.path_flows.route_flows import by_id
 
 
 def build(
@@ -27,8 +27,8 @@ def build(
     free = np.flatnonzero(share_variance)
     chosen, pairs = evidence.routes.select(free), evidence.demand.ids(evidence.network)
     routes = chosen.texts(evidence.network)
-    share = by_id(routes, chosen.flow)
-    routes_of = by_id(pairs, members(chosen.pair, len(pairs)))
+    share = by_id(chosen.flow, routes)
+    routes_of = by_id(members(chosen.pair, len(pairs)), pairs)
 
     model = pyo.ConcreteModel("Correction of the route shares")
     model.routes = pyo.Set(initialize=routes, doc="The routes of pairs with a choice")
@@ -38,7 +38,7 @@ def build(
     model.change = pyo.Var(
         model.routes,
         bounds={route: (-share[route] if bounded else None, None) for route in routes},
-        doc="The corrected share less the probes'",
+        doc="d: the corrected share less the probes'",
     )
     effect = (evidence.crossings * evidence.route_trips).tocsc()[:, free]
     least_change(model, evidence, effect, share_variance[free], count_variance)

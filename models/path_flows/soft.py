@@ -17,9 +17,9 @@ from wardrop.data.estimation.probe_evidence import Estimation
 from wardrop.models.path_flows.route_flows import (
     keep_pair_trips,
     relative_entropy,
-    scale,
     with_route_flows,
 )
+from wardrop.models.scaling import scale
 
 
 def build(estimation: Estimation) -> Any:
@@ -38,5 +38,5 @@ def build(estimation: Estimation) -> Any:
     )
     keep_pair_trips(model, evidence)
 
-    scale(model, model.surprise, [evidence.prior_flow.mean()])
+    scale(model, evidence.prior_flow.mean(), model.surprise)
     return model

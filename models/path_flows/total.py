@@ -17,9 +17,9 @@ from wardrop.data.estimation.probe_evidence import Estimation
 from wardrop.models.path_flows.route_flows import (
     keep_count_sum,
     relative_entropy,
-    scale,
     with_route_flows,
 )
+from wardrop.models.scaling import scale
 
 
 def build(estimation: Estimation) -> Any:
@@ -38,6 +38,6 @@ def build(estimation: Estimation) -> Any:
     )
     keep_count_sum(model, estimation)
 
-    scale(model, model.total_trips, [total])
-    scale(model, model.surprise, [evidence.prior_flow.mean()])
+    scale(model, total, model.total_trips)
+    scale(model, evidence.prior_flow.mean(), model.surprise)
     return model

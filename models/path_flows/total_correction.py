@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from wardrop.data.estimation.probe_evidence import Evidence
-from wardrop.models.path_flows.route_flows import scale
+from wardrop.models.scaling import scale
 
 
 def build(evidence: Evidence) -> Any:
@@ -19,13 +19,12 @@ def build(evidence: Evidence) -> Any:
     links = zip((flow / prior).tolist(), evidence.counts.tolist(), strict=True)
 
     model = pyo.ConcreteModel("Correction of the total")
-    model.total = pyo.Var(bounds=(0, None), initialize=prior, doc="The trips of all pairs")
+    model.total = pyo.Var(bounds=(0, None), initialize=prior, doc="T: the trips of all pairs")
     model.misfit = pyo.Objective(
         expr=sum((per_trip * model.total - count) ** 2 for per_trip, count in links),
         doc="The squared differences between link flows and counts",
     )
 
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    scale(model, model.total, [prior])
-    scale(model, model.misfit, [flow @ flow])
+    scale(model, prior, model.total)
+    scale(model, flow @ flow, model.misfit)
     return model

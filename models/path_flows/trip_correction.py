@@ -15,22 +15,22 @@ import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.probe_evidence import Evidence
+from wardrop.models.indexed import by_id
 from wardrop.models.path_flows.count_fit import least_change
-from wardrop.models.path_flows.route_flows import by_id
 
 
 def build(evidence: Evidence, trip_variance: Floats, count_variance: Floats | None) -> Any:
     """A pair whose variance is 0 keeps its trips, and has no variable."""
     free = np.flatnonzero(trip_variance)
     pairs = evidence.demand.select(free).ids(evidence.network)
-    prior = by_id(pairs, evidence.demand.trips[free])
+    prior = by_id(evidence.demand.trips[free], pairs)
 
     model = pyo.ConcreteModel("Correction of the trips")
     model.pairs = pyo.Set(dimen=2, initialize=pairs, doc="Origin-destination pairs")
     model.change = pyo.Var(
         model.pairs,
         bounds={pair: (-prior[pair], None) for pair in pairs},
-        doc="The corrected trips less the prior's",
+        doc="d: the corrected trips less the prior's",
     )
     least_change(model, evidence, evidence.link_use[:, free], trip_variance[free], count_variance)
     return model

@@ -79,7 +79,11 @@ def flows_on_the_tree(name: str, window: Window) -> Any:
             return pyo.Constraint.Skip
         return sum(prefix_flow[prefix] for prefix in first) == window.inflow[interval, origin]
 
-    @model.Constraint(model.prefixes, doc="A vehicle drives on, or leaves where a route ends")
+    @model.Constraint(
+        model.prefixes,
+        doc="A vehicle drives on, or leaves where a route ends. "
+        "Dual: the misfit that one vehicle vanishing there would add",
+    )
     def flow_conservation(model: Any, interval: Any, links: str) -> Any:
         prefix = (interval, links)
         parts = [prefix_flow[child] for child in window.children[prefix]]

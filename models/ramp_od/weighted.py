@@ -40,7 +40,11 @@ def build(window: Window, expected: Expected, prior_weight: float) -> Any:
         model.trips, initialize=expected.od_flow, doc="f: the vehicles from one ramp to another"
     )
 
-    @model.Constraint(model.trips, doc="Every vehicle between two ramps takes a route")
+    @model.Constraint(
+        model.trips,
+        doc="Every vehicle between two ramps takes a route. "
+        "Dual: the misfit that one more on its routes would add",
+    )
     def route_choice(model: Any, *trip: Any) -> Any:
         return sum(model.route_flow[route] for route in routes_of[trip]) == od_flow[trip]
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
 from wardrop.data.estimation.daily import State, Survey
-from wardrop.models.traffic_state.posterior import add_demand, by_period, fill, products, scale
+from wardrop.models.indexed import by_id, fill, products
+from wardrop.models.scaling import scale
+from wardrop.models.traffic_state.posterior import add_demand, by_period
 
 _ALLOWANCE = 1e-4
 """As a share of a pair's typical trips."""
@@ -27,17 +28,16 @@ def build(survey: Survey, given: State) -> Any:
     periods = zip(model.periods, given.routes, strict=True)
     numbers = [(period, route) for period, routes in periods for route in range(len(routes))]
     model.routes = pyo.Set(dimen=2, initialize=numbers, doc="Least-cost routes, by period")
-    model.route_flow = pyo.Var(model.routes, bounds=(0, None), doc="Vehicles on each route")
+    model.route_flow = pyo.Var(model.routes, bounds=(0, None), doc="h: vehicles on each route")
     model.misfit = pyo.Var(model.periods, model.links, initialize=0.0, doc="Unexplained flow")
     fill(model.route_flow, np.concatenate([routes.flow for routes in given.routes]))
     loads: list[Any] = []
     carried: list[Any] = []
     for routes, flow in zip(given.routes, by_period(model, model.route_flow), strict=True):
-        serves = sparse.csr_array((np.ones(len(routes)), (routes.pair, np.arange(len(routes)))))
         loads += products(routes.incidence(survey.network.n_links).T, flow)
-        carried += products(serves, flow)
-    load = dict(zip(model.link_flow, loads, strict=True))
-    served = dict(zip(model.trips, carried, strict=True))
+        carried += products(routes.pair_incidence(), flow)
+    load = by_id(loads, model.link_flow)
+    served = by_id(carried, model.trips)
 
     @model.Constraint(model.periods, model.links, doc="The routes load each link as given")
     def links_are_loaded(model: Any, *link: str) -> Any:

@@ -20,13 +20,12 @@ from scipy import sparse
 
 from wardrop.data.arrays import Flags
 from wardrop.data.estimation.daily import DETOUR_SPREAD, State, Survey, Tangent
+from wardrop.models.indexed import by_id, fill, products
+from wardrop.models.scaling import scale
 from wardrop.models.traffic_state.posterior import (
     add_demand,
     add_posterior,
     by_period,
-    fill,
-    products,
-    scale,
 )
 
 
@@ -55,14 +54,14 @@ def build(
         rest = flow0 - own.main_routes.T @ start.trips[t] - own.marginal.T @ own.marginal_flow
         moved = products(loading, trips + shift + marginal_flow)
         loads += map(sum, zip(moved, rest.tolist(), strict=True))
-        now, then = [*flow, model.variance["demand"]], np.r_[flow0, start.variances[0]]
+        now, then = (flow, model.variance["demand"]), (flow0, start.variances[0])
         firm_costs += _costs(own, own.detours, 0.0, now, then)
         marginal_costs += _costs(own, own.marginal, own.marginal_excess, now, then)
         rooms += products(own.marginal_pairs, trips)
-    load = dict(zip(model.link_flow, loads, strict=True))
-    firm_cost = dict(zip(model.detours, firm_costs, strict=True))
-    marginal_cost = dict(zip(model.marginal, marginal_costs, strict=True))
-    room = dict(zip(model.marginal, rooms, strict=True))
+    load = by_id(loads, model.link_flow)
+    firm_cost = by_id(firm_costs, model.detours)
+    marginal_cost = by_id(marginal_costs, model.marginal)
+    room = by_id(rooms, model.marginal)
     unused, tied, full = ([d for d, on in zip(room, row, strict=True) if on] for row in held)
     for detour in unused:
         model.marginal_flow[detour].fix(0.0)
@@ -105,8 +104,8 @@ def _add_detours(model: Any, tangents: Sequence[Tangent]) -> None:
     model.detours = pyo.Set(dimen=2, initialize=firm, doc="Independent detours in use, by period")
     marginal = numbered([own.marginal.shape[0] for own in tangents])
     model.marginal = pyo.Set(dimen=2, initialize=marginal, doc="Detours near a kink, by period")
-    model.shift = pyo.Var(model.detours, initialize=0.0, doc="Vehicles that move to each detour")
-    model.marginal_flow = pyo.Var(model.marginal, doc="Vehicles on each detour near a kink")
+    model.shift = pyo.Var(model.detours, initialize=0.0, doc="z: vehicles that move to each detour")
+    model.marginal_flow = pyo.Var(model.marginal, doc="t: vehicles on each detour near a kink")
     fill(model.marginal_flow, np.concatenate([own.marginal_flow for own in tangents]))
 
 
@@ -118,10 +117,14 @@ def _needed(survey: Survey, tangents: Sequence[Tangent], tied: Flags) -> Flags:
     return needed
 
 
-def _costs(tangent: Tangent, detours: Any, excess: Any, now: list[Any], then: Any) -> list[Any]:
-    """Each detour's cost over its own slope, so that gentle and steep ones have one scale."""
+def _costs(tangent: Tangent, detours: Any, excess: Any, now: Any, then: Any) -> list[Any]:
+    """Each detour's cost over its own slope, so that gentle and steep ones have one scale.
+
+    `now` and `then` are the link flows with the variance of demand.
+    """
     stiffness = abs(detours) @ tangent.slope
-    slopes = sparse.hstack([detours * tangent.slope, (detours @ tangent.by_variance)[:, None]])
-    slopes = sparse.diags_array(1 / stiffness) @ slopes
-    rest = excess / stiffness - slopes @ then
-    return list(map(sum, zip(products(slopes, now), rest.tolist(), strict=True)))
+    by_flow = sparse.diags_array(1 / stiffness) @ (detours * tangent.slope)
+    by_variance = detours @ tangent.by_variance / stiffness
+    rest = excess / stiffness - by_flow @ then[0] - by_variance * then[1]
+    terms = zip(products(by_flow, now[0]), by_variance.tolist(), rest.tolist(), strict=True)
+    return [moved + slope * now[1] + constant for moved, slope, constant in terms]

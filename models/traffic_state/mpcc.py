@@ -20,13 +20,12 @@ from pyomo.mpec import Complementarity, complements
 
 from wardrop.data.estimation.daily import State, Survey
 from wardrop.data.estimation.lognormal import delay_factors
+from wardrop.models.indexed import by_id, fill, products
+from wardrop.models.scaling import scale
 from wardrop.models.traffic_state.posterior import (
     add_demand,
     add_posterior,
     by_period,
-    fill,
-    products,
-    scale,
 )
 
 
@@ -48,9 +47,11 @@ def build(survey: Survey, start: State) -> Any:
             routes_of[pair_of[period, number]].append((period, number))
     model.choices = pyo.Set(dimen=3, initialize=list(routes_of), doc="Pairs with a choice")
     model.routes = pyo.Set(dimen=2, initialize=list(pair_of), doc="Their routes, by period")
-    model.route_flow = pyo.Var(model.routes, doc="Mean vehicles per hour on each route")
+    model.route_flow = pyo.Var(model.routes, doc="h: mean vehicles per hour on each route")
     model.least_cost = pyo.Var(
-        model.choices, initialize=0.0, doc="Minutes on a pair's best route, less those on its main"
+        model.choices,
+        initialize=0.0,
+        doc="u: minutes on a pair's best route, less those on its main",
     )
     fill(model.route_flow, start_flow)
 
@@ -63,10 +64,15 @@ def build(survey: Survey, start: State) -> Any:
         shifts = on[numbers] - main[routes.pair[numbers]]
         loads += map(sum, zip(products(main.T, trips), products(shifts.T, flow), strict=True))
         extra_costs += products(shifts, cost)
-    load = dict(zip(model.link_flow, loads, strict=True))
-    extra_cost = dict(zip(model.routes, extra_costs, strict=True))
+    load = by_id(loads, model.link_flow)
+    extra_cost = by_id(extra_costs, model.routes)
 
-    @model.Constraint(model.periods, model.links, doc="A link's flow is the sum over its routes")
+    @model.Constraint(
+        model.periods,
+        model.links,
+        doc="A link's flow is the sum over its routes. "
+        "Dual: the log posterior lost by one more vehicle on it",
+    )
     def link_flow_definition(model: Any, *link: str) -> Any:
         return model.link_flow[link] - load[link] == 0
 
@@ -96,11 +102,16 @@ def _add_link_costs(model: Any, survey: Survey, start: State) -> None:
     model.link_cost = pyo.Var(
         model.periods,
         model.links,
-        doc="Mean minutes on each link, plus the price of their variance",
+        doc="c: mean minutes on each link, plus the price of their variance",
     )
     fill(model.link_cost, [costs.cost(flow) for flow in start.link_flow])
 
-    @model.Constraint(model.periods, model.links, doc="A link's cost follows from its mean flow")
+    @model.Constraint(
+        model.periods,
+        model.links,
+        doc="A link's cost follows from its mean flow. "
+        "Dual: the log posterior lost by a toll of one minute on it",
+    )
     def link_cost_definition(model: Any, period: str, link: str) -> Any:
         a = model.links.ord(link) - 1
         factor, spread = delay_factors(

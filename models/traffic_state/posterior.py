@@ -14,8 +14,6 @@ usual / variance + ln(variance / usual) for each unknown variance.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,16 +22,10 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from wardrop.data.estimation.daily import LEVEL_SPREAD, SOURCES, USUAL_VARIANCE, State, Survey
+from wardrop.models.indexed import by_id, fill, products
+from wardrop.models.scaling import scale, scale_each
 
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 25.0
-
-
-def products(matrix: Any, terms: Sequence[Any]) -> Iterator[Any]:
-    """Each row of a sparse matrix times the terms."""
-    rows = sparse.csr_array(matrix)
-    columns, factors = rows.indices.tolist(), rows.data.tolist()
-    for first, end in pairwise(rows.indptr.tolist()):
-        yield pyo.quicksum(factors[k] * terms[columns[k]] for k in range(first, end) if factors[k])
 
 
 def by_period(model: Any, variable: Any) -> list[list[Any]]:
@@ -44,33 +36,24 @@ def by_period(model: Any, variable: Any) -> list[list[Any]]:
     return list(members.values())
 
 
-def fill(variable: Any, numbers: Any) -> None:
-    for member, number in zip(variable.values(), np.ravel(numbers).tolist(), strict=True):
-        member.set_value(number, skip_validation=True)
-
-
-def scale(model: Any, size: float, *families: Any) -> None:
-    for family in families:
-        model.scaling_factor.set_value(family, 1 / size, expand=False)
-
-
 def add_demand(model: Any, survey: Survey, start: State) -> None:
     """The trips, their prior as the expression `demand_prior`, and the link flows."""
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model.periods = pyo.Set(initialize=survey.periods.tolist(), doc="Periods of the day")
     model.pairs = pyo.Set(dimen=2, initialize=survey.prior.ids(survey.network), doc="OD pairs")
     model.links = pyo.Set(initialize=survey.network.link_ids.tolist(), doc="Links")
     model.trips = pyo.Var(
-        model.periods, model.pairs, bounds=(0, None), doc="Mean trips per hour of each pair"
+        model.periods, model.pairs, bounds=(0, None), doc="q: mean trips per hour of each pair"
     )
     model.level = pyo.Var(model.periods, doc="The log of the factor common to a period's trips")
-    model.link_flow = pyo.Var(model.periods, model.links, doc="Mean vehicles per hour on each link")
+    model.link_flow = pyo.Var(
+        model.periods, model.links, doc="v: mean vehicles per hour on each link"
+    )
     fill(model.trips, start.trips)
     fill(model.level, survey.levels(start.trips))
     fill(model.link_flow, start.link_flow)
     scale(model, survey.typical_flow, model.link_flow)
-    model.scaling_factor.update(zip(model.trips.values(), (1 / start.trips).flat, strict=True))
-    prior = dict(zip(model.pairs, survey.prior.trips.tolist(), strict=True))
+    scale_each(model, model.trips, start.trips)
+    prior = by_id(survey.prior.trips, model.pairs)
     deviations = sum(
         (pyo.log(trips / prior[index[1:]]) - model.level[index[0]]) ** 2
         for index, trips in model.trips.items()
@@ -131,7 +114,11 @@ def _add_expected_readings(model: Any, survey: Survey) -> None:
         doc="The mean of the logarithm of a day's flow",
     )
 
-    @model.Constraint(model.sites, doc="The expected reading follows from the mean flow")
+    @model.Constraint(
+        model.sites,
+        doc="The expected reading follows from the mean flow. "
+        "Dual: the log posterior lost as that expectation rises",
+    )
     def expected_definition(model: Any, *site: str) -> Any:
         return model.expected[site] - expected(model, *site) == 0
 
@@ -141,8 +128,10 @@ def _minus_log_likelihood(model: Any, survey: Survey) -> Any:
     readings, expected = survey.readings, list(model.expected.values())
     names = [f"delay of power {n!r}" if n else "count" for n in readings.gauge_power.tolist()]
     fixed, factors = readings.noise_terms(survey.capacity_variance)
-    variable = products(factors, list(model.variance.values()))
-    noise = [least + rest for least, rest in zip(fixed.tolist(), variable, strict=True)]
+    noise = [
+        least + sum(f * model.variance[s] for f, s in zip(row, SOURCES, strict=True) if f)
+        for least, row in zip(fixed.tolist(), factors.tolist(), strict=True)
+    ]
     table = pd.DataFrame({"day": readings.day, "site": readings.site, "gauge": readings.gauge})
     table["y"] = readings.log_flow
 
@@ -163,7 +152,11 @@ def _minus_log_likelihood(model: Any, survey: Survey) -> Any:
         doc="The sum of a day's readings of one kind, less those expected",
     )
 
-    @model.Constraint(model.batches, doc="A day's total error is the sum over its readings")
+    @model.Constraint(
+        model.batches,
+        doc="A day's total error is the sum over its readings. "
+        "Dual: minus the log of the day's demand factor, over the readings' variance",
+    )
     def total_error_definition(model: Any, *batch: str) -> Any:
         return model.total_error[batch] - errors[batch] == 0
 

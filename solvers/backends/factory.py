@@ -8,6 +8,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, Te
 
 from wardrop.solvers.backends.base import Backend, Outcome, Status
 
+IPOPT_NAMES = ("ipopt", "cyipopt", "casadi")
 _TERMINATION = {
     Status.SOLVED: TerminationCondition.optimal,
     Status.INFEASIBLE: TerminationCondition.infeasible,
@@ -19,10 +20,14 @@ _TERMINATION = {
 }
 
 
+def solver_name(asked: str) -> str:
+    """Without the prefix under which Pyomo's SolverFactory knows the back ends."""
+    return asked.lower().removeprefix("wardrop_")
+
+
 def backend(name: str) -> Backend:
     """`ipopt` goes through cyipopt if it can; `cyipopt` and `casadi` insist on that engine."""
-    name = name.removeprefix("wardrop_")
-    if name in ("ipopt", "cyipopt", "casadi"):
+    if name in IPOPT_NAMES:
         from wardrop.solvers.backends.ipopt import Ipopt
 
         return Ipopt(None if name == "ipopt" else name)

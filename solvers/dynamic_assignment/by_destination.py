@@ -15,7 +15,7 @@ class Signposts:
 
     def __init__(self, traffic: Traffic) -> None:
         self._destinations = traffic.destinations.tolist()
-        self._graph = quickest.graph_of(traffic.backwards)
+        self._graph = quickest.graph_of(traffic.network.backwards)
 
     def __call__(self, cost: Floats) -> Ints:
         now, links = np.zeros(1), np.arange(len(cost) + 1)

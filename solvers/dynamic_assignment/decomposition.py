@@ -6,6 +6,7 @@ from wardrop.data.arrays import Floats, members
 from wardrop.data.dynamic_assignment.flows import RouteFlows
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.routes import Routes
+from wardrop.solvers.peeling import Walk
 from wardrop.solvers.shortest_paths import shortest_trees
 
 _NEGLIGIBLE = 1e-9
@@ -25,7 +26,7 @@ def routes_of_slices(traffic: Traffic, link_flow: Floats, departure: Floats) -> 
     else:
         anchor, ends, near, far = pairs.origin[0], pairs.destination, network.head, network.tail
     direction = 1 if ends is pairs.origin else -1
-    walk = _Walk(int(anchor), members(near, network.n_nodes), far.tolist())
+    walk = Walk(members(near, network.n_nodes), far.tolist())
     usable = network.through[far] | (far == anchor)
     bounds = np.array(np.broadcast_to(departure, (len(link_flow) + 1, len(pairs))))
     bounds[0], bounds[-1] = departures.first, departures.last
@@ -40,54 +41,13 @@ def routes_of_slices(traffic: Traffic, link_flow: Floats, departure: Floats) -> 
         # Small pairs first, so that the rounding errors of large ones cannot use up their flow.
         for pair in np.argsort(trips[number]).tolist():
             if trips[number, pair] > 0:
-                taken = walk.take(int(ends[pair]), float(trips[number, pair]), remaining)
-                shares[pair] = taken or shares[pair]
+                way = int(ends[pair]), int(anchor)
+                if taken := walk.take(*way, float(trips[number, pair]), remaining, _NEGLIGIBLE):
+                    total = sum(taken.values())
+                    shares[pair] = {path: amount / total for path, amount in taken.items()}
                 for path, share in shares[pair].items():
                     route = numbers.setdefault((pair, path[::direction]), len(numbers))
                     rows.append((route, *bounds[number : number + 2, pair], share))
     routes = Routes.of([key[0] for key in numbers], [0.0] * len(numbers), [k[1] for k in numbers])
     route_of, start, end, share_of = np.array(rows).T
     return RouteFlows.of_shares(departures, routes, route_of.astype(np.int64), start, end, share_of)
-
-
-class _Walk:
-    """Walks along the largest flows to the anchor, the one origin or destination."""
-
-    def __init__(self, anchor: int, links_at: list[list[int]], far_end: list[int]) -> None:
-        self._anchor, self._links_at, self._far_end = anchor, links_at, far_end
-
-    def take(self, node: int, trips: float, flow: list[float]) -> dict[tuple[int, ...], float]:
-        """Take paths for so many trips out of `flow`, and return their shares."""
-        taken: dict[tuple[int, ...], float] = {}
-        wanted = trips
-        while wanted > _NEGLIGIBLE * trips and (path := self._path(node, flow)):
-            amount = min(wanted, *(flow[link] for link in path))
-            for link in path:
-                flow[link] -= amount
-            taken[path] = amount
-            wanted -= amount
-        total = sum(taken.values())
-        return {path: amount / total for path, amount in taken.items()}
-
-    def _path(self, start: int, flow: list[float]) -> tuple[int, ...]:
-        """Empty if there is none. Cycles and dead ends that it meets are taken out of `flow`."""
-        path: list[int] = []
-        nodes = [start]
-        while nodes[-1] != self._anchor:
-            link = max(self._links_at[nodes[-1]], key=flow.__getitem__, default=None)
-            if link is None or flow[link] <= 0:
-                if not path:
-                    return ()
-                flow[path.pop()] = 0.0
-                nodes.pop()
-            elif (node := self._far_end[link]) in nodes:
-                back = nodes.index(node)
-                cycle = [*path[back:], link]
-                circling = min(flow[member] for member in cycle)
-                for member in cycle:
-                    flow[member] -= circling
-                del path[back:], nodes[back + 1 :]
-            else:
-                path.append(link)
-                nodes.append(node)
-        return tuple(path)

@@ -7,6 +7,9 @@ import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
 
+MOST_UNKNOWN = 0.02
+"""The share of a count that may stem from unknown inflows before the count is set aside."""
+
 
 def entry_times(
     moment: int, links: Ints, first: Ints, last: Ints, share_of_last: Floats, link_time: Floats

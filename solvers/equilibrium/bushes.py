@@ -163,8 +163,7 @@ def _tight_links(trees: Trees, cost: Floats, tie: float) -> Flags:
     farthest = trees.pair_cost[best_in_group(demand.origin_number, -trees.pair_cost)]
     tight = np.zeros((len(demand.origins), network.n_links), dtype=bool)
     for number, origin in enumerate(demand.origins):
-        distance = trees.distance[number]
-        allowed = (network.through[tail] | (tail == origin)) & (head != origin) & (head != tail)
+        distance, allowed = trees.distance[number], network.usable_from(origin)
         tight[number] = allowed & (distance[tail] + cost <= distance[head] + tie * farthest[number])
     return tight
 

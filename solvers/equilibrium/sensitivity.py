@@ -26,11 +26,6 @@ class Response(NamedTuple):
     pair_cost: Floats
 
 
-class Gradient(NamedTuple):
-    trips: Floats
-    tolls: Floats
-
-
 class Linearisation:
     """Products with the Jacobian, at routes that are in equilibrium to a gap of about 1e-12.
 
@@ -62,12 +57,6 @@ class Linearisation:
         flow = flow - self._rising.flow_costing(self._slope @ flow + tolls)
         pair_cost = self._main_routes @ (self._slope @ flow + tolls)
         return Response(flow - self._flat.flow_costing(flow), pair_cost)
-
-    def transposed(self, link_flow: Floats, pair_cost: Floats) -> Gradient:
-        """The gradient of the sum of link flows and least costs with these weights."""
-        # The Jacobian is the Hessian of the least Beckmann objective, and so is symmetric.
-        response = self.forward(trips=pair_cost, tolls=link_flow)
-        return Gradient(trips=response.pair_cost, tolls=response.link_flow)
 
     def jumps(self, tolls: Floats) -> Flags:
         """The links where these tolls break a tie between constant costs, so that flow jumps."""

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.demand import Demand
 from wardrop.data.errors import SolveError
 from wardrop.data.network import Network
 from wardrop.data.routes import Routes
+from wardrop.solvers.rank import independent
 from wardrop.solvers.shortest_paths import shortest_trees
 
 MOST_ROUTES = 200_000
@@ -93,5 +93,4 @@ def independent_links(routes: Routes, among: Flags) -> Ints:
     if not len(links):
         return links
     gram = (differences[:, links].T @ differences[:, links]).toarray()
-    _, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-9 * gram.max())
-    return np.sort(links[pivots[:rank] - 1])
+    return np.sort(links[independent(gram, 1e-9 * gram.max())])

@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.solvers.path_flows.newton import Point, covariance
+from wardrop.solvers.rank import independent
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,7 @@ class LeastChange:
         gram = covariance(self.effect, self.variance, self.group) / np.outer(root, root)
         if not gram.diagonal().max() > 1e-12:
             return np.zeros(0, dtype=np.int64)
-        _, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-12)
-        return np.sort(pivots[:rank] - 1)
+        return np.sort(independent(gram, 1e-12))
 
     @cached_property
     def _softness(self) -> Floats:

@@ -31,8 +31,7 @@ def better_start(survey: Survey, state: State, check_time: Callable[[], None]) -
 
 def _fixed_shares(survey: Survey, routes: Routes) -> Tangent:
     n_links, n_pairs = survey.network.n_links, len(survey.prior)
-    share = routes.carrying(np.ones(n_pairs)).flow
-    shares = sparse.csr_array((share, (routes.pair, np.arange(len(routes)))))
+    shares = routes.pair_incidence() * routes.as_shares().flow
     return Tangent(
         main_routes=shares @ routes.incidence(n_links),
         detours=sparse.csr_array((0, n_links)),

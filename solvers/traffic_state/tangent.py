@@ -5,33 +5,19 @@ where a detour is unused and yet costs nothing. So detours near that point are k
 """
 
 from collections.abc import Callable, Sequence
-from itertools import islice
 
 import numpy as np
 from scipy import linalg, sparse
 
 from wardrop.data.arrays import Floats, sum_by
-from wardrop.data.assignment import Assignment
 from wardrop.data.estimation.daily import State, Survey, Tangent
 from wardrop.data.routes import Routes
+from wardrop.solvers.equilibrium.routes import equilibrium_routes
 from wardrop.solvers.equilibrium.tied_routes import tied_routes
+from wardrop.solvers.rank import independent
 
-_GAP, _MOST_ITERATIONS = 1e-14, 300
 _LEAST_SLOPE = 1e-10
 """Relative to a trip's cost per typical flow. It picks one flow where constant costs tie."""
-
-
-def equilibrium(
-    assignment: Assignment, start: Routes | None, check_time: Callable[[], None]
-) -> Routes:
-    # Imported here because Numba is slow to load.
-    from wardrop.solvers.equilibrium.classical.gradient_projection import gradient_projection
-
-    for step in islice(gradient_projection(assignment, start), _MOST_ITERATIONS):
-        if step.gap <= _GAP:
-            break
-        check_time()
-    return step.routes()
 
 
 def state_at(
@@ -43,7 +29,7 @@ def state_at(
 ) -> State:
     """With every period in equilibrium."""
     routes = tuple(
-        equilibrium(survey.assignment(own, variances[0]), start, check_time)
+        equilibrium_routes(survey.assignment(own, variances[0]), start, check_time)
         for own, start in zip(trips, starts, strict=True)
     )
     flow = np.array([own.link_flow(survey.network.n_links) for own in routes])
@@ -70,7 +56,7 @@ def _tangent(survey: Survey, state: State, period: int, share: float, tie: float
     main_routes = on[routes.busiest()]
     detours = sparse.csr_array(on - main_routes[routes.pair])
     firm = routes.flow > share * trips[routes.pair]
-    basis = _independent(detours[firm])
+    basis = _basis(detours[firm])
 
     # Detours that differ only by firm ones are the same choice, and get the same fingerprint.
     probe = np.random.default_rng(0).normal(size=len(flow))
@@ -95,14 +81,13 @@ def _tangent(survey: Survey, state: State, period: int, share: float, tie: float
     )
 
 
-def _independent(detours: sparse.csr_array) -> sparse.csr_array:
+def _basis(detours: sparse.csr_array) -> sparse.csr_array:
     fingerprint = np.abs(detours @ np.random.default_rng(0).normal(size=detours.shape[1]))
     values, first = np.unique(np.round(fingerprint, 9), return_index=True)
     distinct = detours[first[values > 0]]
     if not distinct.shape[0]:
         return distinct
-    _, pivots, rank, _ = linalg.lapack.dpstrf((distinct @ distinct.T).toarray(), tol=1e-8)
-    return distinct[pivots[:rank] - 1]
+    return distinct[independent((distinct @ distinct.T).toarray(), 1e-8)]
 
 
 def flow_response(tangent: Tangent) -> tuple[Floats, Floats, Floats]:

@@ -127,13 +127,14 @@ STAMPED = "interval,origin,count\n2026-03-01 07:00,1,5\n2026-03-01 07:{},1,5"
         ),
     ],
 )
-def test_each_flaw_is_found_and_tagged_with_its_tables(read, tables, expected, is_fault):
+def test_each_flaw_is_found_where_its_tables_are_read(read, tables, expected, is_fault):
     case = read({"case.toml": "interval_minutes = 5"}, **{"links": LINKS, **tables})
     (flaw,) = check_case(case)
     assert expected in flaw.message
-    assert (flaw.is_fault, set(flaw.tables)) == (is_fault, tables.keys() - {"links"})
-    assert check_case(case, flaw.tables) == [flaw]
-    assert check_case(case, flaw.tables[1:]) == ([] if flaw.tables else [flaw])
+    assert flaw.is_fault == is_fault
+    concerned = [name for name in tables if name != "links"]
+    assert check_case(case, concerned) == [flaw]
+    assert check_case(case, concerned[1:]) == ([] if concerned else [flaw])
 
 
 @pytest.mark.parametrize(

@@ -115,10 +115,8 @@ def test_omx_has_a_matrix_for_each_interval_and_passes_the_validator(case, tmp_p
 
 
 def test_omx_with_text_ids_reads_back(case, read):
-    routes = table(
-        "origin destination route flow", ("007", "東", "a", 2.0), ("007", "東", "b", 3.0)
-    )
-    (content,) = formatted("OMX", case, {"route_flows": routes}).values()
+    trips = table("origin destination trips", ("007", "東", 5.0))
+    (content,) = formatted("OMX", case, {"trip_table": trips}).values()
     links = "link_id,from_node,to_node,free_flow_time,capacity\na,007,東,5,9"
     assert read({"trips.omx": content}, links=links).trips.to_numpy().tolist() == [["007", "東", 5]]
 

@@ -78,5 +78,5 @@ def test_what_would_not_end_is_refused():
 
 def test_a_result_pickles_and_reports(tmp_path):
     result = pickle.loads(pickle.dumps(Due(two_feeders(), step=3.75).solve()))
-    assert "Residual of each slice" in (result.save(tmp_path) / "report.html").read_text()
+    assert "error in each slice" in (result.save(tmp_path) / "report.html").read_text()
     assert result.history["gap"].max() <= 1e-8

@@ -33,9 +33,9 @@ def near(*rows):
         ([(0, 0, 0), (5, 150, 0), (20, 600, 450), (25, 600, 600)], {"capacity", "fifo"}),
         ([(0, 0, 0), (20, 600, 200), (60, 600, 600)], {"fifo"}),
         ([(0, 0, 0), (6, 180, 0), (20, 600, 140), (66, 600, 600)], {"fifo"}),
-        ([(0, 0, 0), (5, 150, 0), (20, 600, 150)], {"counts", "fifo", "conservation"}),
-        ([(0, 0, 0), (5, 50, 0), (20, 200, 150), (25, 200, 200)], {"conservation"}),
-        ([(0, 0, 0), (5, 50, 0), (60, 600, 550), (65, 600, 600)], {"conservation"}),
+        ([(0, 0, 0), (5, 150, 0), (20, 600, 150)], {"counts", "fifo", "flow_conservation"}),
+        ([(0, 0, 0), (5, 50, 0), (20, 200, 150), (25, 200, 200)], {"flow_conservation"}),
+        ([(0, 0, 0), (5, 50, 0), (60, 600, 550), (65, 600, 600)], {"flow_conservation"}),
     ],
     ids=["right", "no queue", "too fast", "held", "cut short", "trips lost", "kept at home"],
 )
@@ -51,7 +51,9 @@ def test_passing_a_closed_zone():
     curves = table(CURVES, *((link, t, t, t) for link in ("in", "out") for t in (0, 5)))
     closed = table("node_id through", ("z", False))
     assert not failures(wd.Case(links=links, demand=demand), curves)
-    assert failures(wd.Case(links=links, demand=demand, nodes=closed), curves) == {"conservation"}
+    assert failures(wd.Case(links=links, demand=demand, nodes=closed), curves) == {
+        "flow_conservation"
+    }
 
 
 def test_trips_that_trade_destinations():

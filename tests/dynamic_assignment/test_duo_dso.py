@@ -88,7 +88,7 @@ def test_dso_rejects_the_equilibrium_and_a_cheat():
     problem = wd.DynamicSystemOptimum(two_routes())
     assert failed(problem.certify(curves_of(two_routes_equilibrium()))) == {"excess_time"}
     fewer = curves_of(flows_of((0, [0], 0, 20, 300), (0, [1], 0, 20, 250)))
-    assert {"conservation", "optimality_gap"} <= failed(problem.certify(fewer))
+    assert {"flow_conservation", "optimality_gap"} <= failed(problem.certify(fewer))
 
 
 def test_a_short_horizon_grows():
@@ -112,7 +112,7 @@ def test_dso_on_random_networks(seed, destinations):
     reactive = wd.DynamicUserOptimum(case).solve(method="shortest-paths")
     assert result.certified
     assert result.figures["lower_bound"] <= result.objective < reactive.objective
-    assert result.figures["gap_to_the_bound"] < 0.015 * destinations**2
+    assert result.figures["optimality_gap"] < 0.015 * destinations**2
     assert "rounded down for some vehicles" in result.notes[0]
 
 

@@ -31,7 +31,7 @@ def relative_error(both):
 def test_simulated_roads(name, most):
     both = solve(wd.read_case(reference(f"sumo/{name}")))[1].query("10 <= interval <= 43")
     assert np.sqrt((both["error"] ** 2).mean()) <= most
-    assert 0.8 <= both["truth"].between(both["lower"], both["upper"]).mean() <= 0.97
+    assert 0.8 <= both["truth"].between(both["flow_low"], both["flow_high"]).mean() <= 0.97
 
 
 def test_real_counts_at_a_junction():
@@ -168,7 +168,7 @@ def test_flows_alone_are_judged(junction, tmp_path, formulation):
     assert "distance_from_estimate is" in verdict(equal)
     assert "inflow_conservation is" in verdict(flows.assign(flow=flows["flow"] * 1.0005))
     assert "inflow_conservation is 1 at interval 5" in verdict(flows.query("interval < 5"))
-    with pytest.raises(wd.InputError, match="no such interval or OD pair"):
+    with pytest.raises(wd.InputError, match="no such interval, OD pair"):
         verdict(flows.assign(interval=flows["interval"] + 1))
 
 
@@ -182,7 +182,9 @@ def test_the_model_can_be_built_and_solved_by_hand(weave):
 
 
 def test_forgetting_widens_the_intervals(junction):
-    widths = [solve(junction(n=14), forgetting=d)[1].eval("upper - lower").sum() for d in (1, 0.5)]
+    widths = [
+        solve(junction(n=14), forgetting=d)[1].eval("flow_high - flow_low").sum() for d in (1, 0.5)
+    ]
     assert widths[1] > 1.02 * widths[0]
 
 

@@ -159,5 +159,5 @@ def test_a_faulty_case_is_refused(weave):
     }.items():
         with pytest.raises(wd.InputError, match=fault):
             wd.OnlineOD(wrong)
-    with pytest.raises(wd.InputError, match="origin X has no other node to go to"):
+    with pytest.raises(wd.InputError, match="origin X leads to no destination"):
         wd.simulate(stranded)

@@ -63,7 +63,10 @@ def test_curves_alone_tell_a_sharper_logit_apart_at_a_tighter_gap(right):
 
 def test_a_quicker_answer_that_breaks_a_capacity_is_rejected(right):
     wrong = answer(two_bridges(capacity=330))
-    assert wrong["link_totals"]["travel_time"].sum() < right["link_totals"]["travel_time"].sum()
+    assert (
+        wrong["link_totals"]["total_travel_time"].sum()
+        < right["link_totals"]["total_travel_time"].sum()
+    )
     assert {"queueing", "capacity"} <= failures(wrong)
     assert "capacity" in failures(wrong["curves"])
 
@@ -94,14 +97,16 @@ def test_arrivals_outside_the_window_are_rejected(right):
 
 
 def test_right_slices_do_not_excuse_other_curves(right):
-    assert "conservation" in failures({**right, "curves": answer(two_bridges(theta=2))["curves"]})
+    assert "flow_conservation" in failures(
+        {**right, "curves": answer(two_bridges(theta=2))["curves"]}
+    )
 
 
 @pytest.mark.parametrize(
     ("column", "change", "check"),
     [
-        ("flow", (0.01, -0.01), "queueing"),
-        ("flow", (-0.01, 0), "slice_conservation"),
+        ("vehicles", (0.01, -0.01), "queueing"),
+        ("vehicles", (-0.01, 0), "slice_conservation"),
         ("wait", (0.01, 0), "route_choice"),
         ("wait", (0.01, 0.01), "travel_times"),
     ],

@@ -164,7 +164,7 @@ def frozen():
     )
     result, commute = solve(case, step=2), read_commute(case, ElasticOptions(step=2), [])
     assert result.certified
-    flow, wait = result.slice_flows[["flow", "wait"]].to_numpy().reshape(3, -1, 2).T
+    flow, wait = result.slice_flows[["vehicles", "wait"]].to_numpy().reshape(3, -1, 2).T
     trips = result.arrivals["trips"].to_numpy().reshape(2, -1).T
     return commute, least_times_to_go(commute, wait), flow, trips
 

@@ -169,14 +169,14 @@ def test_winnipeg():
     assert assert_matches_differences(wd.read_case(reference("tntp/Winnipeg")), 1e-5).notes
 
 
-def test_transposed_products_are_adjoint():
+def test_the_jacobian_is_symmetric():
     flows = solve(grid(1))._findings.context
     found, random = Linearisation(flows.assignment, flows.routes), np.random.default_rng(0)
     trips, on_cost = random.normal(size=(2, len(flows.assignment.demand)))
     tolls, on_flow = random.normal(size=(2, len(flows.link_flow)))
-    ahead, back = found.forward(trips, tolls), found.transposed(on_flow, on_cost)
+    ahead, back = found.forward(trips, tolls), found.forward(on_cost, on_flow)
     total = on_flow @ ahead.link_flow + on_cost @ ahead.pair_cost
-    assert trips @ back.trips + tolls @ back.tolls == pytest.approx(total, rel=1e-10)
+    assert trips @ back.pair_cost + tolls @ back.link_flow == pytest.approx(total, rel=1e-10)
 
 
 @pytest.mark.parametrize("of", ["link_flows", "od_costs"])

@@ -79,8 +79,10 @@ def test_two_pairs_share_the_error_of_one_count(correct, expected, method):
 
 def test_each_round_of_residuals_leaves_a_third_of_the_error():
     case = merge({"c": 360})
-    assert flows(solved(case, correct="od-residual", rounds=2)).sum() == pytest.approx(360 - 60 / 9)
-    result = solved(case, correct="od-residual", rounds=99, method="newton")
+    assert flows(solved(case, correct="od-residual", max_rounds=2)).sum() == pytest.approx(
+        360 - 60 / 9
+    )
+    result = solved(case, correct="od-residual", max_rounds=99, method="newton")
     assert flows(result) == pytest.approx([130, 230])
     assert len(result.history) < 30
 

@@ -43,7 +43,7 @@ def test_the_answer_by_hand_passes():
         ({"a": 80, "b": 20}, "stationarity"),
         ({"a": 66.67, "b": 33.33}, "stationarity"),
         ({"a": 110, "b": -10}, "negative_flow"),
-        ({"a": 200 / 3}, "trips"),
+        ({"a": 200 / 3}, "demand"),
         ({"a": 200 / 3, "b": 100 / 3, "z": 1}, "other_routes"),
     ],
 )

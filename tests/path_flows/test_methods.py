@@ -35,7 +35,7 @@ def test_the_iterations_reach_the_optimum(formulation, seed):
 @pytest.mark.parametrize("correct", ["total", "od-residual", "od-relative", "shares"])
 def test_the_corrections_need_no_solver(correct, seed):
     case, _ = town(seed, pairs=25, prior_error=0.9, count_error=0.2 * seed, counted=1)
-    problem = PathFlows(case, correct=correct, rounds=1 + seed % 2)
+    problem = PathFlows(case, correct=correct, max_rounds=1 + seed % 2)
     assert_agree(problem.solve(), problem.solve(method="newton"))
 
 
@@ -44,7 +44,7 @@ def test_the_closed_form_solves_the_published_program(seed):
     problem = PathFlows(town(seed, rate=0.5, counted=1)[0], correct="shares")
     exact = problem.solve(formulation="od")
     assert_agree(exact, problem.solve(formulation="od", method="closed-form"))
-    assert exact.figures["typical_count_error_of_the_estimate"] < 1e-6
+    assert exact.figures["count_rmse"] < 1e-6
 
 
 @pytest.mark.parametrize("formulation", PathFlows.formulations())

@@ -42,9 +42,9 @@ def test_a_vehicle_sent_to_another_exit_is_found(solved):
     problem, result = solved
     table = moved(result.od_flows, "interval == 5 and origin == 'on2'", [1, -1])
     faults = failed(problem.certify({"od_flows": table}))
-    assert list(faults) == ["od_flow_error"]
-    assert faults["od_flow_error"].startswith("on2 to ")
-    assert faults["od_flow_error"].endswith("interval 5")
+    assert list(faults) == ["distance_from_estimate"]
+    assert faults["distance_from_estimate"].startswith("on2 to ")
+    assert faults["distance_from_estimate"].endswith("interval 5")
 
 
 def test_a_vehicle_sent_by_another_route_is_found(solved):

@@ -23,7 +23,7 @@ def _town(seed=0, **sampling):
     truth = wd.Case(
         links=links, trips=pd.DataFrame(pairs, columns=["origin", "destination", "trips"])
     )
-    seen = sample_observations(truth, seed=seed, **{"counters": 8, "days": 20, **sampling})
+    seen = sample_observations(truth, seed=seed, **{"detectors": 8, "days": 20, **sampling})
     prior = truth.trips.assign(trips=truth.trips["trips"] * random.lognormal(0, 0.3, len(pairs)))
     return truth, replace(truth, trips=prior, observations=seen)
 

@@ -84,7 +84,7 @@ def test_interval_of_one_counted_link_has_its_closed_form():
 
 
 def test_many_days_recover_the_noise_and_intervals_cover(town):
-    truth, case = town(5, days=400, counters=12)
+    truth, case = town(5, days=400, detectors=12)
     result = wd.TrafficState(case).solve()
     for name, true in (("demand_cv", 0.1), ("count_noise", 0.05), ("time_noise", 0.1)):
         assert result.figures[name] == pytest.approx(true, rel=0.1)
@@ -130,7 +130,7 @@ def test_wrong_answers_are_rejected(solved, town):
     assert "equilibrium_flows" in failures(fitted)
     assert "link_costs" in failures(links.assign(cost=links["cost"][::-1].to_numpy()))
     assert "equilibrium_flows" in failures(links.assign(flow=-links["flow"]))
-    assert failures(links, od_flows=trips.assign(flow=trips["prior"]))
+    assert failures(links, od_flows=trips.assign(flow=trips["prior_flow"]))
     with pytest.raises(wd.InputError, match="disagree on 0"):
         failures(links[1:])
 
@@ -182,7 +182,7 @@ def test_siouxfalls_flow_error_on_uncounted_links_falls_by_40_percent():
     case = replace(
         truth,
         trips=truth.trips.assign(trips=truth.trips["trips"] * error),
-        observations=sample_observations(truth, counters=25, capacity_cv=0.05),
+        observations=sample_observations(truth, detectors=25, capacity_cv=0.05),
     )
     problem = wd.TrafficState(case)
     result = problem.solve()

@@ -47,7 +47,7 @@ def test_mean_and_variance_of_delay(aversion, cost):
 
 def test_the_sampler_has_those_moments():
     seen = sample_observations(
-        one_road(), counters=["a"], days=200_000, probe_share=1, capacity_cv=0.05, time_noise=0
+        one_road(), detectors=["a"], days=200_000, probe_share=1, capacity_cv=0.05, time_noise=0
     )
     assert seen["travel_time"].mean() - 10 == pytest.approx(1.632538, rel=0.005)
     assert seen["travel_time"].var() == pytest.approx(0.587330, rel=0.03)
@@ -148,9 +148,9 @@ def test_no_small_change_improves_a_certified_estimate(town, seed):
 
 
 def test_the_sampler_is_seeded_and_checks_its_counters():
-    draws = [sample_observations(one_road(), counters=1, seed=seed) for seed in (3, 3, 4)]
+    draws = [sample_observations(one_road(), detectors=1, seed=seed) for seed in (3, 3, 4)]
     assert draws[0].equals(draws[1])
     assert not draws[0].equals(draws[2])
-    for counters, message in ((2, "from 0 to 1"), (["z"], "no such link")):
+    for detectors, message in ((2, "from 0 to 1"), (["z"], "no such link")):
         with pytest.raises(wd.InputError, match=message):
-            sample_observations(one_road(), counters=counters)
+            sample_observations(one_road(), detectors=detectors)

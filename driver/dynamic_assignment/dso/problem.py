@@ -125,7 +125,7 @@ class DynamicSystemOptimum(DynamicProblem[DsoOptions, Bracket]):
         solution = answer.solution
         figures = {
             "lower_bound": solution.lower_bound,
-            "gap_to_the_bound": _gap(answer),
+            "optimality_gap": _gap(answer),
             "linear_program_optimum": solution.value,
             "horizon": solution.steps.start + solution.steps.count * solution.steps.length,
         }

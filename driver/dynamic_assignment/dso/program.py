@@ -29,12 +29,12 @@ _NOISE = 1e-9
 _LEFT_OVER = 1e-6
 # The simplex method is slow here, and can fail where free-flow times are not whole steps.
 _TUNING: Tuning = {
-    "highs": [{"solver": "ipm"}, {"solver": "ipm", "run_crossover": "off"}],
-    "ipopt": [{"tol": 1e-10, "bound_relax_factor": 0.0}],
+    "HiGHS": [{"solver": "ipm"}, {"solver": "ipm", "run_crossover": "off"}],
+    "Ipopt": [{"tol": 1e-10, "bound_relax_factor": 0.0}],
 }
 _TUNING_FOR_MANY_DESTINATIONS: Tuning = {
     **_TUNING,
-    "highs": [{"solver": "hipo", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6}],
+    "HiGHS": [{"solver": "hipo", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6}],
 }
 
 
@@ -99,7 +99,7 @@ def steps_until(traffic: Traffic, step: float, horizon: float) -> Steps:
             "fewer destinations. The problems due and duo cope with this size."
         )
     ends = Demand(traffic.destinations, traffic.destinations, np.ones(len(traffic.destinations)))
-    to_go = shortest_trees(traffic.backwards, traffic.queues.free_flow_time, ends).distance
+    to_go = shortest_trees(traffic.network.backwards, traffic.queues.free_flow_time, ends).distance
     # A hair early, so that rounding cannot put a departure before its first step.
     setting_out = np.floor((departures.start - departures.first) / step - 1e-9).clip(min=0)
     first = _earliest(traffic, np.floor(lag_of(traffic, step)), setting_out)
@@ -115,7 +115,9 @@ def solve_program(traffic: Traffic, run: Run[DsoOptions], horizon: float) -> Sol
     while True:
         steps = steps_until(traffic, run.options.step, horizon)
         run.progress(f"Solving the linear program for {steps.count:,} steps")
-        model = run.formulation(steps)
+        model = run.build(
+            steps, needs=("entering[destination, link, step]", "link_capacity[link, step]")
+        )
         if run.customize is not None:
             run.customize(model)
         is_hard = len(traffic.destinations) > 1 and len(model.entering) > _LARGE

@@ -9,9 +9,10 @@ from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError, SolveError
 from wardrop.dynamic_assignment.due.matrix import SliceMatrix
 from wardrop.models.dynamic_assignment.slices import conditions, gap, lp, milp
-from wardrop.models.dynamic_assignment.slices.conditions import assign
-from wardrop.models.dynamic_assignment.slices.sides import unknowns
+from wardrop.models.dynamic_assignment.slices.sides import UNKNOWNS, unknowns
+from wardrop.models.indexed import fill
 from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
+from wardrop.solvers.backends.factory import IPOPT_NAMES
 from wardrop.solvers.dynamic_assignment import slice_newton
 
 Offers: TypeAlias = Iterator[tuple[str, Floats]]
@@ -23,7 +24,6 @@ _PROGRESS = 1 - 1e-6
 _STANDSTILL = 1e-10
 _MOST_BINARIES = 1000
 _ALLOWANCES = [10.0**-power for power in range(0, 11, 2)]
-_IPOPT_NAMES = ("ipopt", "cyipopt", "casadi")
 _REFORMULATE = {"lp": lp, "gap": gap, "milp": milp}
 _IPOPT = {"tol": 1e-10, "max_iter": 500, **NO_MUMPS_SCALING}
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -44,13 +44,13 @@ def prepare(model: Any, kind: str, matrix: SliceMatrix, point: Floats) -> None:
         _set_prices(model, matrix, matrix.harmonic_gap(point)[1])
     elif kind == "milp":
         most_variable, most_slack = matrix.bounds()
-        assign(model.most_variable, most_variable)
-        assign(model.most_slack, most_slack)
+        fill(model.most_variable, most_variable)
+        fill(model.most_slack, most_slack)
 
 
 def _set_prices(model: Any, matrix: SliceMatrix, prices: Floats) -> None:
     prices = prices / (largest(prices) or 1.0)
-    assign(model.price, prices * matrix.data.network.typical_rate / matrix.units)
+    fill(model.price, prices * matrix.data.network.typical_rate / matrix.units)
 
 
 class Attempts:
@@ -60,8 +60,7 @@ class Attempts:
         self._run, self._models = run, dict[str, tuple[Any, SliceMatrix]]()
         self._main = run.family
         if run.family == "chain":
-            self._main = "gap" if run.solver.removeprefix("wardrop_") in _IPOPT_NAMES else "lp"
-        self._highs = Run(run.options, run.formulation, "highs", deadline=run.deadline)
+            self._main = "gap" if run.solver in IPOPT_NAMES else "lp"
         self.solves = 0
         self.complaint = ""
         """What a solver last said when it failed."""
@@ -164,10 +163,8 @@ class Attempts:
         self.solves += 1
         if kind == self._main:
             run.solve(model, _TUNING[kind])
-        elif kind == "gap":
-            run.solve_auxiliary(model, _TUNING[kind])
         else:
-            self._highs.solve(model, _TUNING[kind])
+            run.solve_auxiliary(model, _TUNING[kind], "ipopt" if kind == "gap" else "highs")
         return np.array([unknown.value for unknown in unknowns(model)]) / matrix.units
 
     def _model(self, kind: str, matrix: SliceMatrix) -> Any:
@@ -182,7 +179,7 @@ class Attempts:
     def _build(self, kind: str, matrix: SliceMatrix) -> Any:
         run = self._run
         is_own = run.family in (kind, "chain")
-        model = (run.formulation if is_own else conditions.build)(matrix.data)
+        model = run.build(matrix.data, needs=UNKNOWNS) if is_own else conditions.build(matrix.data)
         if kind != run.family:
             _REFORMULATE[kind].reformulate(model)
         if run.customize is not None:

@@ -8,20 +8,22 @@ import pandas as pd
 from wardrop.certificate import Certificate, Claim
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.dynamic_assignment.base import DynamicProblem
-from wardrop.dynamic_assignment.charts import convergence_chart
 from wardrop.dynamic_assignment.checks import caveat, gap_check, physical_checks
 from wardrop.dynamic_assignment.due.anchored import Anchored, has_anchor
 from wardrop.dynamic_assignment.due.residuals import slice_checks
 from wardrop.dynamic_assignment.due.stepping import Equilibrium, middle_slice, solve_slices
-from wardrop.dynamic_assignment.due.tables import read_states, residual_chart, slice_tables
+from wardrop.dynamic_assignment.due.tables import read_states, slice_tables
 from wardrop.dynamic_assignment.given import read_given
 from wardrop.dynamic_assignment.options import DUE, DueOptions
 from wardrop.dynamic_assignment.route_swapping import swap_routes
 from wardrop.dynamic_assignment.tables import present, read_loaded
 from wardrop.models.dynamic_assignment.slices import conditions, gap, lp, milp, scholtes
+from wardrop.output.charts import convergence_chart
 from wardrop.problem import Method
 from wardrop.result import Findings
 from wardrop.run import Run
+
+_BY_SLICE = "The largest error in each slice's equilibrium conditions, and what found its answer."
 
 
 def _swap_routes(traffic: Traffic, run: Run[DueOptions]) -> Equilibrium:
@@ -49,16 +51,10 @@ class DynamicUserEquilibrium(DynamicProblem[DueOptions, Equilibrium]):
         "route-swapping": Method(_swap_routes),
     }
 
-    def _default_method(self) -> str:
-        return "exact" if has_anchor(read_given(self.case, [])) else "route-swapping"
+    _own_solvers: ClassVar = {"gap": "ipopt", "scholtes": "ipopt"}
 
-    def _start(
-        self, method: str, formulation: str | None, options: Mapping[str, Any]
-    ) -> tuple[Run[DueOptions], str | None]:
-        run, name = super()._start(method, formulation, options)
-        if run.family in ("gap", "scholtes"):
-            run.solver = "ipopt"
-        return run, name
+    def _default_method(self, options: Mapping[str, Any]) -> str:
+        return "exact" if has_anchor(read_given(self.case, [])) else "route-swapping"
 
     def _build(self, given: Traffic, run: Run[DueOptions]) -> Any:
         return middle_slice(given, run)
@@ -80,13 +76,15 @@ class DynamicUserEquilibrium(DynamicProblem[DueOptions, Equilibrium]):
 
     def _present(self, given: Traffic, answer: Equilibrium, run: Run[DueOptions]) -> Findings:
         if answer.states is None:
-            return present(answer.loaded, run, charts=[convergence_chart(run.history)])
+            caption = "The loader's experienced-time gap after each iteration."
+            chart = convergence_chart(pd.DataFrame(run.history), caption)
+            return present(answer.loaded, run, charts=[chart])
         return present(
             answer.loaded,
             run,
             tables=slice_tables(Anchored(given), answer.states),
             figures={"slices": len(answer.states) - 1},
-            charts=[residual_chart(run.history)],
+            charts=[convergence_chart(pd.DataFrame(run.history), _BY_SLICE, by="solved_by")],
         )
 
     def _read(

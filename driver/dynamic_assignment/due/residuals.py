@@ -55,7 +55,7 @@ def slice_checks(anchored: Anchored, states: list[State], loaded: Loaded) -> lis
             outside / anchored.departures.total,
             TOLERANCE,
             "The most trips of a pair that are in no slice, as a share of all trips",
-            lambda pair: "pair {} to {}".format(*pairs.ids(anchored.traffic.network)[pair]),
+            lambda pair: f"pair {pairs.names(anchored.traffic.network)[pair]}",
         ),
     ]
     if all(check.passed for check in checks):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ def middle_slice(traffic: Traffic, run: Run[DueOptions]) -> Any:
     """The model of the slice in which half the trips have set out, started from the one before."""
     anchored = Anchored(traffic)
     _check_size(anchored, run.options.step)
-    search = Run(run.options, conditions.build, "highs", family="chain")
+    search = replace(run.inner(run.options, conditions.build, "highs"), family="chain")
     stepper = _Stepper(anchored, Attempts(search), run.options.step, search)
     for matrix, start in stepper.steps():
         if stepper.share >= 0.5 - 1e-9 or stepper.stopped:

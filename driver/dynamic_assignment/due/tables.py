@@ -1,8 +1,7 @@
-"""Slices as tables and a chart, and back from anyone's tables."""
+"""Slices as tables, and back from anyone's tables."""
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,6 @@ from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.tables.schema import Column, Table
 from wardrop.dynamic_assignment.due.anchored import Anchored, State
-from wardrop.dynamic_assignment.due.residuals import TOLERANCE
-from wardrop.output.charts import Chart
 from wardrop.tables import LazyTable, answer_table, signed
 
 _TIMES = Table((signed("slice"), Column("node_id"), signed("time")), ("slice", "node_id"))
@@ -43,15 +40,6 @@ def read_states(anchored: Anchored, tables: Mapping[str, pd.DataFrame]) -> list[
     link_ids = anchored.network.link_ids
     flow, wait = _spread(flows, "slice_flows", slices, link_ids, ["vehicles", "wait"], 0.0)
     return [State(*parts) for parts in zip(time, flow, wait, strict=True)]
-
-
-def residual_chart(history: list[dict[str, Any]]) -> Chart:
-    return Chart(
-        "Residual of each slice",
-        "The largest error in a slice's equilibrium conditions, and what found its answer.",
-        partial(_draw_residuals, pd.DataFrame(history)),
-        height=2.8,
-    )
 
 
 def _times(node_ids: list[str], states: list[State]) -> pd.DataFrame:
@@ -98,12 +86,3 @@ def _spread(
     values = np.full((len(columns), len(slices), len(ids)), fill)
     values[:, number, place] = table[columns].to_numpy(dtype=float).T
     return values
-
-
-def _draw_residuals(history: pd.DataFrame, figure: Any) -> None:
-    axes = figure.subplots()
-    for finder, rows in history.groupby("solved_by", sort=False):
-        axes.semilogy(rows["clock"], rows["gap"].clip(lower=1e-16), ".", label=finder)
-    axes.axhline(TOLERANCE, color="grey", linestyle="--", label="tolerance")
-    axes.set(xlabel="minute at the one origin or destination", ylabel="residual")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

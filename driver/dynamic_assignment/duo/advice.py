@@ -73,7 +73,7 @@ class Advice:
         return pd.DataFrame(
             {
                 "time": np.round(self.clock.start + self.clock.step * update, 9),
-                "node": nodes[node],
+                "node_id": nodes[node],
                 "destination": nodes[traffic.destinations[destination]],
                 "link_id": traffic.network.link_ids[link],
             }
@@ -136,7 +136,7 @@ class Detours:
         for update, link in zip(range(len(time)), links, strict=False):
             if update == 0 or (waits[update] != waits[update - 1]).any():
                 cost = traffic.queues.free_flow_time + waits[update]
-                to_go = shortest_trees(traffic.backwards, cost, ends).distance
+                to_go = shortest_trees(traffic.network.backwards, cost, ends).distance
                 to_go = np.where(np.isfinite(to_go), to_go, 0.0)
                 detour = cost + to_go[:, network.head] - to_go[:, network.tail]
                 # A link that leads to no destination wastes all of its time.

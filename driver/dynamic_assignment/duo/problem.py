@@ -19,6 +19,7 @@ from wardrop.dynamic_assignment.loading import Loaded
 from wardrop.dynamic_assignment.options import DUO, DuoOptions
 from wardrop.dynamic_assignment.tables import present, read_loaded
 from wardrop.models.dynamic_assignment import present_routes
+from wardrop.models.indexed import values
 from wardrop.problem import Method
 from wardrop.result import Findings
 from wardrop.run import Run, Tuning
@@ -28,8 +29,8 @@ _SMALL = 500
 _HANDICAP = 1e-6
 """The most minutes added to a link: more the later it is listed, so that it loses a tie."""
 _TUNING: Tuning = {
-    "highs": [{"solver": "simplex", "dual_feasibility_tolerance": 1e-10}],
-    "ipopt": [{"tol": 1e-11}],
+    "HiGHS": [{"solver": "simplex", "dual_feasibility_tolerance": 1e-10}],
+    "Ipopt": [{"tol": 1e-11}],
 }
 
 
@@ -43,7 +44,8 @@ class _Program:
     """Gives advice by solving the model again whenever the present times have changed."""
 
     def __init__(self, traffic: Traffic, run: Run[DuoOptions]) -> None:
-        self._run, self._model, network = run, run.formulation(traffic), traffic.network
+        self._run, network = run, traffic.network
+        self._model = run.build(traffic, needs=("scouts[destination, link]", "present_time[link]"))
         if run.customize is not None:
             run.customize(self._model)
         ends, links = map(list, zip(*self._model.scouts, strict=True))
@@ -59,7 +61,7 @@ class _Program:
             for link in changed.tolist():
                 self._model.present_time[self._ids[link]] = float(times[link])
             self._run.solve(self._model, _TUNING)
-            scouts = np.array([variable.value for variable in self._model.scouts.values()])
+            scouts = values(self._model.scouts)
             busiest = best_in_group(self._place, -scouts)
             self._advice.flat[self._place[busiest]] = self._link[busiest]
             self._times = times
@@ -98,7 +100,7 @@ class DynamicUserOptimum(DynamicProblem[DuoOptions, Advised]):
     _formulations: ClassVar = {"present-routes": present_routes.build}
     _methods: ClassVar = {"exact": Method.exact(_exact), "shortest-paths": Method(_shortest_paths)}
 
-    def _default_method(self) -> str:
+    def _default_method(self, options: Mapping[str, Any]) -> str:
         size = len(read_given(self.case, []).destinations) * len(self.case.links)
         return "exact" if size <= _SMALL else "shortest-paths"
 

@@ -9,7 +9,7 @@ import pandas as pd
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.schedule import Commute, Schedule
 from wardrop.dynamic_assignment.elastic.answer import Arrivals
-from wardrop.output.charts import Chart
+from wardrop.output.charts import Chart, convergence_chart
 
 _GROUPS_NAMED = 8
 
@@ -24,12 +24,11 @@ def charts_of(commute: Commute, arrivals: Arrivals, history: list[dict[str, Any]
             "origins, and with the schedule cost added. The queues level that sum over the peak.",
             partial(_draw_choice, commute.schedule, by_group, travel_time),
         ),
-        Chart(
-            "Convergence",
+        convergence_chart(
+            pd.DataFrame(history),
             "The residual as theta rises to the schedule's: the solver's complementarity gap, or "
             "the larger of Newton's smoothing and error.",
-            partial(_draw_convergence, pd.DataFrame(history)),
-            height=2.8,
+            by="theta",
         ),
     ]
 
@@ -48,12 +47,3 @@ def _draw_choice(schedule: Schedule, by_group: Floats, travel_time: Floats, figu
     costs.legend()
     if len(names) <= _GROUPS_NAMED:
         flows.legend(loc="upper left")
-
-
-def _draw_convergence(history: pd.DataFrame, figure: Any) -> None:
-    axes = figure.subplots()
-    for theta, rows in history.groupby("theta"):
-        gap = rows["gap"].abs().clip(lower=1e-12)
-        axes.semilogy(rows["iteration"], gap, marker=".", label=f"theta {theta:.3g}")
-    axes.set(xlabel="iteration", ylabel="residual")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + history["theta"].nunique() // 11)

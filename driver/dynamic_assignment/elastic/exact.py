@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from wardrop.data.arrays import Floats, largest
+from wardrop.data.arrays import largest
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Slices
 from wardrop.data.errors import InputError, SolveError
 from wardrop.dynamic_assignment.elastic import newton
 from wardrop.dynamic_assignment.options import ElasticOptions
+from wardrop.models.indexed import fill, values
 from wardrop.run import NO_MUMPS_SCALING, Run
 from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
 
@@ -27,6 +28,10 @@ _SETTINGS = {
     "constr_mult_init_max": 0.0,
 }
 _BARRIERS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+_PARTS = (
+    *("slices", "theta", "trickle", "flow", "wait", "time_to_go", "stretch", "expected_cost"),
+    *("route_choice", "queueing", "clock"),
+)
 _POLISHABLE = 0.1
 """The most that polishing may move a time, in steps."""
 _HONOURED = 1e-4
@@ -35,7 +40,7 @@ _MOST_FROM_SCRATCH = 8_000
 
 
 def build(commute: Commute, run: Run[ElasticOptions]) -> Any:
-    model = run.formulation(commute)
+    model = run.build(commute, needs=_PARTS)
     _start_from(model, commute, Slices.empty(commute))
     return model
 
@@ -153,20 +158,13 @@ def _start_from(model: Any, commute: Commute, slices: Slices, barrier: float = 0
     model.theta = schedule.theta
     short = SLOWEST_CLOCK * schedule.step - advance
     stretch = (short + np.sqrt(short**2 + 4 * barrier)) / 2
-    for variables, numbers in (
-        (model.flow, np.maximum(slices.flow, 0.0)),
-        (model.wait, np.maximum(slices.wait, 0.0)),
-        (model.time_to_go, slices.time_to_go),
-        (model.stretch, stretch),
-        (model.expected_cost, schedule.expected_cost(slices.time_to_go[:, commute.origins])),
-    ):
-        for variable, number in zip(variables.values(), numbers.ravel().tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(number, skip_validation=True)
+    fill(model.flow, np.maximum(slices.flow, 0.0))
+    fill(model.wait, np.maximum(slices.wait, 0.0))
+    fill(model.time_to_go, slices.time_to_go)
+    fill(model.stretch, stretch)
+    fill(model.expected_cost, schedule.expected_cost(slices.time_to_go[:, commute.origins]))
 
 
 def _read(model: Any) -> Slices:
-    def numbers(variables: Any) -> Floats:
-        return np.array([x.value for x in variables.values()]).reshape(len(model.slices), -1)
-
-    return Slices(numbers(model.flow), numbers(model.wait), numbers(model.time_to_go))
+    families = (model.flow, model.wait, model.time_to_go)
+    return Slices(*(values(family).reshape(len(model.slices), -1) for family in families))

@@ -1,7 +1,5 @@
 """From a case to commuters on point queues."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
@@ -34,7 +32,7 @@ def read_commute(case: Case, options: ElasticOptions, notes: list[str]) -> Commu
         notes.append("The trips choose when to set out: demand and departure_profile are unused.")
     queues = read_queues(case, pairs.trips.sum() / (BRIEFEST * schedule.step), notes)
     network, destination = queues.network, int(pairs.destination[0])
-    links = np.flatnonzero(_backwards(network).links_between(destination, pairs.origin))
+    links = np.flatnonzero(network.backwards.links_between(destination, pairs.origin))
     nodes = np.unique(network.tail[links])
     free = _times_to(destination, network, queues.free_flow_time, nodes)
     return Commute(queues, pairs.select(np.argsort(pairs.origin)), schedule, links, nodes, free)
@@ -50,10 +48,6 @@ def least_times_to_go(commute: Commute, wait: Floats) -> Floats:
     )
 
 
-def _backwards(network: Network) -> Network:
-    return replace(network, tail=network.head, head=network.tail)
-
-
 def _times_to(destination: int, network: Network, minutes: Floats, nodes: Ints) -> Floats:
     wanted = Demand(np.full(len(nodes), destination), nodes, np.ones(len(nodes)))
-    return shortest_trees(_backwards(network), minutes, wanted).pair_cost
+    return shortest_trees(network.backwards, minutes, wanted).pair_cost

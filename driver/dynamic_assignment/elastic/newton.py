@@ -100,7 +100,4 @@ def _follow(
 
 
 def record(run: Run[ElasticOptions], stage: str, theta: float, gap: float) -> None:
-    number = len(run.history) + 1
-    run.history.append(
-        {"iteration": number, "seconds": run.seconds, "gap": gap, "theta": theta, "stage": stage}
-    )
+    run.record(len(run.history) + 1, gap, theta=theta, stage=stage)

@@ -61,11 +61,8 @@ class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Resu
         schedule = {**(case.schedule or {}), "first_arrival": -8, "last_arrival": 3}
         return replace(case, trips=case.trips.assign(trips=40.0), schedule=schedule)
 
-    def _default_method(self) -> str:
-        try:
-            size = read_commute(self.case, self._options, []).size
-        except InputError:  # The options given to solve may yet mend it.
-            return "exact"
+    def _default_method(self, options: Mapping[str, Any]) -> str:
+        size = read_commute(self.case, self._options.updated(options), []).size
         return "exact" if size <= _MOST_EXACT_BY_DEFAULT else "newton"
 
     def _prepare(self, run: Run[ElasticOptions]) -> Commute:

@@ -41,7 +41,7 @@ def findings(commute: Commute, answer: Commuting, run: Run[ElasticOptions]) -> F
             departure=arrivals.departure(commute)[1:],
         ),
         "commuters": _commuters(commute, arrivals, by_group),
-        "slice_flows": partial(_table, commute, "link_id", flow=slices.flow, wait=slices.wait),
+        "slice_flows": partial(_table, commute, "link_id", vehicles=slices.flow, wait=slices.wait),
     }
     figures = {
         "total_schedule_cost": float((by_group.sum(axis=1) * schedule.cost).sum()),
@@ -70,7 +70,9 @@ def read_answer(commute: Commute, tables: Mapping[str, pd.DataFrame]) -> Commuti
     loaded = read_loaded(traffic_of(commute, arrivals), tables)
     if "slice_flows" not in tables:
         return Commuting(loaded, arrivals)
-    flow, wait = np.nan_to_num(_arrays(commute, tables, "slice_flows", "link_id", "flow", "wait"))
+    flow, wait = np.nan_to_num(
+        _arrays(commute, tables, "slice_flows", "link_id", "vehicles", "wait")
+    )
     return Commuting(loaded, arrivals, Slices(flow, wait, least_times_to_go(commute, wait)))
 
 

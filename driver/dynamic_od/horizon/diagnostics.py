@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Flags
+from wardrop.data.demand import pairs_in_words
 from wardrop.data.errors import listing
 from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.horizon import tables
@@ -80,7 +81,7 @@ def _warnings(pairs: pd.DataFrame, detectors: pd.DataFrame) -> list[str]:
     if len(vague := pairs[~pairs["separated"]]):
         notes.append(
             f"The detectors do not separate {len(vague)} of the {len(pairs)} OD pairs: "
-            f"{listing(vague['origin'] + ' to ' + vague['destination'])}. Their flows rest largely "
+            f"{pairs_in_words(vague)}. Their flows rest largely "
             "on the prior splits, and pair_separation lists them. More detectors, or a trips.csv "
             "from a survey, would help."
         )

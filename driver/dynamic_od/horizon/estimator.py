@@ -53,7 +53,7 @@ class Estimator:
         is_small = self._length * len(routes) <= _MOST_FLOWS_FOR_HIGHS
         run.solver = run.solver or ("highs" if is_small else "ipopt")
         n_origins, n_links = len(site.pairs.origins), site.network.n_links
-        n_places, no_routes = n_links + len(exits_of(site)), Routes.of([], [], [])
+        n_places, no_routes = n_links + len(exits_of(site)), Routes.none()
         widths = (n_origins, n_origins, 0, 0, n_links, n_places, n_places)
         self.memory = Memory(
             routes=no_routes,
@@ -82,7 +82,9 @@ class Estimator:
         window = program.window_of(posterior, labels)
         # A model is thousands of small objects, which would set off collection after collection.
         with PauseGC():
-            model = self.run.formulation(window)
+            model = self.run.build(
+                window, needs=("route_flow[interval, route]", "split[interval, pair]")
+            )
             solution = program.solve(model, window, posterior, self.run)
         self.model = model
         reports = _reports(reading, posterior, solution, self.run.seconds - started)

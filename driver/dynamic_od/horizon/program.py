@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.customization import Customization, side_checks
+from wardrop.customization import side_checks
 from wardrop.data.arrays import Floats, largest
-from wardrop.data.errors import InputError
 from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.horizon.inference.belief import prior_spread
 from wardrop.dynamic_od.horizon.inference.posterior import Posterior
 from wardrop.dynamic_od.horizon.memory import place_names
 from wardrop.models.dynamic_od.moving_horizon import Window
+from wardrop.models.indexed import values
 from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
 
 _CAREFUL = {"tol": 1e-9, "mu_strategy": "adaptive", "nlp_scaling_method": "none"}
@@ -85,17 +85,10 @@ def window_of(posterior: Posterior, labels: list[Any]) -> Window:
 
 
 def solve(model: Any, window: Window, posterior: Posterior, run: Run[Any]) -> Solution:
-    if not all(hasattr(model, name) for name in ("route_flow", "split")):
-        raise InputError(
-            f"The model {model.local_name!r} lacks a part that the moving horizon needs. Give it "
-            "the variables route_flow[interval, route] and split[interval, pair]."
-        )
-    custom = (
-        None if run.customize is None else Customization(model, run.customize, model.route_flow)
-    )
+    custom = run.customized(model, model.route_flow)
     outcome = run.solve(model, _TUNING)
     variables = list(model.route_flow.values())
-    found = np.array([variable.value for variable in variables], dtype=float)
+    found = values(model.route_flow)
     splits = np.array([model.split[window.intervals[-1], pair].value for pair in window.pairs])
     # The multipliers are only a witness: wrong ones cannot make a wrong answer pass.
     price = np.array([outcome.reduced_costs.get(variable, 0.0) for variable in variables]).clip(0)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.observations import Site
-from wardrop.dynamic_od.horizon.inference.noise import SOURCES
+from wardrop.data.tables.long_form import long_table
 from wardrop.dynamic_od.horizon.memory import Report, place_names
+from wardrop.dynamic_od.scoring import count_status
 
 _NINETY_PERCENT = 1.6449
 
@@ -19,14 +20,7 @@ def stacked(reports: Sequence[Report], name: str) -> Any:
 
 
 def _by_interval(reports: Sequence[Report], places: pd.DataFrame, **columns: Any) -> pd.DataFrame:
-    labels = pd.Series([report.label for report in reports]).repeat(len(places))
-    return pd.DataFrame(
-        {
-            "interval": labels.to_numpy(),
-            **{str(name): np.tile(column, len(reports)) for name, column in places.items()},
-            **{name: np.ravel(column) for name, column in columns.items()},
-        }
-    )
+    return long_table([report.label for report in reports], places, **columns)
 
 
 def od_flows(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
@@ -36,8 +30,8 @@ def od_flows(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
         reports,
         site.pairs.table(site.network),
         flow=flow,
-        lower=np.minimum((flow - margin).clip(0), flow),
-        upper=np.maximum(np.fmin(flow + margin, inflow), flow),
+        flow_low=np.minimum((flow - margin).clip(0), flow),
+        flow_high=np.maximum(np.fmin(flow + margin, inflow), flow),
         first_estimate=stacked(reports, "first_flow"),
         inflow_known=np.isfinite(inflow),
     )
@@ -45,7 +39,7 @@ def od_flows(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
 
 def coverage(od_flows: pd.DataFrame, truth: Floats) -> dict[str, float]:
     known = np.isfinite(true := truth.ravel())
-    inside = (od_flows["lower"] - 1e-6 <= true) & (true <= od_flows["upper"] + 1e-6)
+    inside = (od_flows["flow_low"] - 1e-6 <= true) & (true <= od_flows["flow_high"] + 1e-6)
     return {"truth_within_intervals": float(inside[known].mean())} if known.any() else {}
 
 
@@ -55,13 +49,12 @@ def count_fit(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
     counts, fitted, is_reached = (
         stacked(reports, name)[:, is_detector] for name in ("counts", "fitted", "is_reached")
     )
-    reasons = [np.isnan(counts), np.isfinite(fitted), is_reached]
     return _by_interval(
         reports,
         pd.DataFrame(place_names(site), columns=["kind", "detector"])[is_detector],
         count=counts,
         fitted=fitted,
-        status=np.select(reasons, ["missing", "used", "inflow unknown"], "on no route"),
+        status=count_status(counts, np.isfinite(fitted), ~is_reached),
     )
 
 
@@ -73,6 +66,6 @@ def history(reports: Sequence[Report]) -> pd.DataFrame:
             "interval": [report.label for report in reports],
             "seconds": records["seconds"].cumsum(),
             "gap": records[["stationarity", "complementarity"]].max(axis="columns"),
-            **{name: records[name] for name in SOURCES},
+            "drift": records["drift"],
         }
     )

@@ -1,18 +1,15 @@
 """The formulation `bilevel`: each interval's fixed point, improved by solving the program whole."""
 
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from wardrop.customization import Customization, SideConditions
+from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
 from wardrop.data.errors import InputError, SolveError
-from wardrop.data.estimation.observations import Observations
-from wardrop.data.network import Network
+from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.routes import Routes
 from wardrop.dynamic_od.lower_level import RouteChoice
 from wardrop.dynamic_od.options import DynamicOdOptions
@@ -21,9 +18,11 @@ from wardrop.dynamic_od.recursive.response import Traffic
 from wardrop.dynamic_od.recursive.stackelberg import Alternation, Step
 from wardrop.models.dynamic_od import recursive
 from wardrop.models.dynamic_od.bilevel import Stage
+from wardrop.models.indexed import fill, values
 from wardrop.run import Run, Tuning
+from wardrop.solvers.every_route import every_route
 
-_MOST_ROUTES, _MOST_STEPS = 200, 200_000
+_MOST_ROUTES = 200
 _RELAXATIONS = ((1e-2, 1e-5, 1e-8, 1e-10), (1e-6, 1e-10), (1e-10,))
 """Scholtes's bounds on a route's share times its excess minutes: schedules to try in turn."""
 _IPOPT = {"tol": 1e-9, "constr_viol_tol": 1e-10, "max_iter": 300}
@@ -35,9 +34,8 @@ _SLACK_WEIGHT = 10.0
 
 class Bilevel(Alternation):
     def __init__(self, observations: Observations, run: Run[DynamicOdOptions]) -> None:
-        self._routes = every_route(observations)
-        plain = Run(run.options, recursive.build, "highs", deadline=run.deadline)
-        super().__init__(observations, run, plain)
+        self._routes = listed_routes(observations)
+        super().__init__(observations, run, run.inner(run.options, recursive.build, "highs"))
         self._stage: Stage | None = None
 
     def last_model(self) -> Any:
@@ -54,7 +52,7 @@ class Bilevel(Alternation):
         start = route_splits(stage, fixed)
         x, side = self._improve(stage, start)
         # A pair with no flow keeps its equilibrium shares, through which later counts see it.
-        shares = stage.routes.with_flow(x + 1e-9 * start).carrying(np.ones(len(last_splits)))
+        shares = stage.routes.with_flow(x + 1e-9 * start).as_shares()
         shares = shares.select(shares.flow > 0)
         response = self._traffic.response(interval, shares, minutes)
         self._committed = before.updated(response, observations.counts[interval], run.options)
@@ -71,8 +69,10 @@ class Bilevel(Alternation):
     def _improve(self, stage: Stage, start: Floats) -> tuple[Floats, SideConditions | None]:
         """The first schedule to end at a stationary point that is no worse; else the best."""
         run, found = self._run, []
-        model = run.formulation(stage)
-        custom = run.customize and Customization(model, run.customize, model.route_split)
+        model = run.build(
+            stage, needs=("route_split[route]", "link_flow[link]", "least_cost[pair]")
+        )
+        custom = run.customized(model, model.route_split)
         _start_at(model, stage, start)
         pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
         for schedule in _RELAXATIONS:
@@ -81,7 +81,7 @@ class Bilevel(Alternation):
                 for bound in schedule:
                     model.mpec_bound = bound
                     duals = run.solve(model, _TUNING).duals
-                x = np.array([variable.value for variable in model.route_split.values()]).clip(0)
+                x = values(model.route_split).clip(0)
                 side = custom.at(x, duals) if custom else None
                 is_worse = not custom and fit(stage, x)[0] > fit(stage, start)[0] + 1e-6
                 found.append(((imbalance(stage, x, side) > MOST_IMBALANCE, is_worse), x, side))
@@ -97,13 +97,9 @@ class Bilevel(Alternation):
 
 def _start_at(model: Any, stage: Stage, x: Floats) -> None:
     flow, _, least = _costs(stage, x)
-    for family, values in (
-        (model.route_split, x),
-        (model.link_flow, flow),
-        (model.least_cost, least),
-    ):
-        for variable, value in zip(family.values(), values.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+    fill(model.route_split, x)
+    fill(model.link_flow, flow)
+    fill(model.least_cost, least)
 
 
 def stage_of(
@@ -120,7 +116,7 @@ def stage_of(
     def response(shares: Floats) -> Floats:
         return traffic.response(interval, routes.with_flow(shares), minutes).matrix[used]
 
-    counts, even = observations.counts[interval], routes.carrying(np.ones(len(observations.pairs)))
+    counts, even = observations.counts[interval], routes.as_shares()
     used = usable(traffic.response(interval, even, minutes), counts)
     earlier = response(np.zeros(len(routes)))
     fading = options.fading if used.any() else 1.0
@@ -165,7 +161,7 @@ def imbalance(stage: Stage, x: Floats, side: SideConditions | None) -> float:
     flow, cost, least = _costs(stage, x)
     slope = fit(stage, x)[1]
     if side is not None:
-        slope = (slope if side.gradient is None else side.gradient) + side.price
+        slope = side.slope(slope)
     over, n_pairs = routes.incidence(len(flow)).toarray(), len(least)
     reaction = (over * site.costs.slope(flow + 1e-12)) @ over.T * stage.hourly_inflow
     origins = np.eye(len(site.pairs.origins))[site.pairs.origin_number[routes.pair]]
@@ -197,28 +193,10 @@ def _costs(stage: Stage, x: Floats) -> tuple[Floats, Floats, Floats]:
     return flow, cost, cost[best_in_group(routes.pair, cost)]
 
 
-def every_route(observations: Observations) -> Routes:
-    pairs, network, steps = observations.pairs, observations.network, iter(range(_MOST_STEPS))
-    routes = (
-        (pair, path)
-        for pair, (origin, end) in enumerate(np.c_[pairs.origin, pairs.destination].tolist())
-        for path in _ways_back(network, origin, (end,), steps)
-    )
-    found = list(islice(routes, _MOST_ROUTES + 1))
-    if len(found) > _MOST_ROUTES or next(steps, None) is None:
+def listed_routes(site: Site) -> Routes:
+    if (routes := every_route(site.network, site.pairs, _MOST_ROUTES)) is None:
         raise InputError(
             f"The formulation bilevel lists every route, and holds at most {_MOST_ROUTES}. This "
             "network is too large for it: use the formulation moving-horizon or recursive."
         )
-    return Routes.of([pair for pair, _ in found], np.ones(len(found)), [path for _, path in found])
-
-
-def _ways_back(
-    network: Network, origin: int, passed: tuple[int, ...], steps: Iterator[int]
-) -> Iterator[tuple[int, ...]]:
-    for link, _ in zip(network.links_into[passed[-1]], steps, strict=False):
-        tail = int(network.tail[link])
-        if tail == origin:
-            yield (link,)
-        elif tail not in passed and network.through[tail] and len(passed) < _MOST_ROUTES:
-            yield from ((*way, link) for way in _ways_back(network, origin, (*passed, tail), steps))
+    return routes

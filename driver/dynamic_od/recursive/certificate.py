@@ -111,7 +111,7 @@ def _residuals(
     """For each interval, in the order of `_CHECKS`."""
     equations, last_splits = NormalEquations.empty(len(observations.pairs)), observations.prior
     traffic = Traffic(observations)
-    routes = bilevel.every_route(observations) if is_bilevel else None
+    routes = bilevel.listed_routes(observations) if is_bilevel else None
     for interval, step in enumerate(steps):
         inflow = observations.pair_inflow(interval)
         astray = (step.flows - inflow * step.splits) / np.maximum(inflow, 1.0)
@@ -165,7 +165,7 @@ def _least_squares_gap(
         return largest(np.r_[gap, scaled - step.splits, splits - splits.clip(0, 1)])
     slackness = 0.0
     if side is not None:
-        slope = (slope if side.gradient is None else side.gradient) + side.price
+        slope = side.slope(slope)
         slackness = side.slackness
     lowest = slope[best_in_group(observations.pairs.origin_number, slope)].sum()
     return float(slope @ splits - lowest + slackness) / equations.curvature(options)

@@ -7,10 +7,7 @@ import numpy as np
 from wardrop.data.arrays import Flags, Floats, Ints, sum_by
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.routes import Routes
-from wardrop.solvers.dynamic_od.windows import entry_times, overlap
-
-_MOST_UNKNOWN = 0.02
-"""The share of a count that may stem from unknown inflows before the count is set aside."""
+from wardrop.solvers.dynamic_od.windows import MOST_UNKNOWN, entry_times, overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +34,16 @@ class Traffic:
 
     def __init__(self, observations: Observations) -> None:
         self._observations = observations
-        self._routes = Routes.of([], [], [])
+        self._routes = Routes.none()
         self._number: dict[tuple[int, ...], int] = {}
         self._sightings = self._find_sightings()
         self._shares: dict[int, Floats] = {}
         self._pace = np.zeros_like(observations.link_minutes)
-        starts = np.where(observations.timeline.follows, 0, np.arange(len(observations.timeline)))
-        self._since = np.maximum.accumulate(starts)
 
     def response(self, interval: int, shares: Routes, link_minutes: Floats) -> Response:
         """Set the route shares and times of an interval, which follows all that were set before."""
-        observations, start = self._observations, int(self._since[interval])
+        observations = self._observations
+        start = int(observations.timeline.stretch_start[interval])
         numbers = self._numbers_of(shares)
         self._shares[interval] = sum_by(numbers, shares.flow, len(self._routes))
         self._pace[interval] = link_minutes / observations.minutes
@@ -67,7 +63,7 @@ class Traffic:
         share = np.array([self._padded_shares(start + n)[seen.route] for n in cohorts.tolist()])
         entered = share * observations.inflow[start + cohorts][:, origin]
         matrix, doubtful = (self._by_detector((w * entered).sum(axis=0)) for w in (window, unknown))
-        return Response(matrix, doubtful.sum(axis=1) <= _MOST_UNKNOWN * matrix.sum(axis=1))
+        return Response(matrix, doubtful.sum(axis=1) <= MOST_UNKNOWN * matrix.sum(axis=1))
 
     def _by_detector(self, by_sighting: Floats) -> Floats:
         n_detectors, n_pairs = self._observations.counts.shape[1], len(self._observations.pairs)

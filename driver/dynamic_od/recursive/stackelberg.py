@@ -17,8 +17,8 @@ from wardrop.dynamic_od.time_loop import in_turn
 from wardrop.run import Run
 
 MOST_DISAGREEMENT = 1e-4
-_MOST_CHANGE = 1e-4
-_PLAIN_ROUNDS = 4
+MOST_CHANGE = 1e-4
+PLAIN_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +74,18 @@ class Alternation:
             reply = self.leader.respond(equations.with_ties_broken(last_splits, options))
             splits, move = reply.splits, reply.splits - guess
             change = largest(inflow * move / np.maximum(inflow * splits, 1.0))
-            settled = change <= _MOST_CHANGE and (
+            settled = change <= MOST_CHANGE and (
                 max(disagreement(observations, interval, splits, choice)) <= MOST_DISAGREEMENT / 2
             )
             if settled or rounds == options.max_rounds:
                 break
-            if rounds >= _PLAIN_ROUNDS:
+            if rounds >= PLAIN_ROUNDS:
                 stride = secant_stride(stride, last_move, move)
             guess, last_move = guess + stride * move, move
         self._committed = equations
-        self._run.history.append(
-            {
-                "iteration": interval + 1,
-                "interval": observations.timeline.labels[interval],
-                "seconds": self._run.seconds,
-                "gap": change,
-                "rounds": rounds,
-                "settled": settled,
-                **reply.record,
-            }
+        label = observations.timeline.labels[interval]
+        self._run.record(
+            interval + 1, change, interval=label, rounds=rounds, settled=settled, **reply.record
         )
         return Step(splits, inflow * splits, choice, settled, reply.side, reply.unnormalised)
 

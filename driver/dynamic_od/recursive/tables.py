@@ -10,12 +10,14 @@ from wardrop.data.errors import InputError, listing
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
+from wardrop.data.tables.long_form import long_table
 from wardrop.data.tables.schema import Column
 from wardrop.dynamic_od.flow_checks import layout
 from wardrop.dynamic_od.lower_level import RouteChoice
 from wardrop.dynamic_od.recursive.certificate import responses
 from wardrop.dynamic_od.recursive.recursion import usable
 from wardrop.dynamic_od.recursive.stackelberg import Step
+from wardrop.dynamic_od.scoring import count_status
 from wardrop.tables import answer_table, signed
 
 _OD_FLOWS = layout(
@@ -32,10 +34,6 @@ def tables_of(observations: Observations, steps: Sequence[Step]) -> dict[str, pd
     network, pairs, done = observations.network, observations.pairs, slice(len(steps))
     labels = observations.timeline.labels[done]
 
-    def by_interval(places: pd.DataFrame, **columns: object) -> pd.DataFrame:
-        rows = pd.DataFrame({"interval": labels}).merge(places, how="cross")
-        return rows.assign(**{name: np.ravel(np.asarray(c)) for name, c in columns.items()})
-
     shares = Routes.joined([step.choice.shares for step in steps])
     route_shares = shares.table(pairs, network).rename(columns={"flow": "share"})
     route_shares.insert(0, "interval", labels.repeat([len(step.choice.shares) for step in steps]))
@@ -44,29 +42,29 @@ def tables_of(observations: Observations, steps: Sequence[Step]) -> dict[str, pd
         steps, responses(observations, steps), observations.counts[done], strict=True
     ):
         fitted.append(np.where(response.is_known, response.matrix @ step.splits, np.nan))
-        reasons = [usable(response, counts), np.isnan(counts), ~response.is_known]
-        status.append(np.select(reasons, ["used", "missing", "inflow unknown"], "on no route"))
+        status.append(count_status(counts, usable(response, counts), response.is_known))
+    boxes = {}
+    if steps[0].unnormalised is not None:
+        boxes["unnormalised"] = np.ravel(np.array([step.unnormalised for step in steps]))
     return {
-        "od_flows": by_interval(
+        "od_flows": long_table(
+            labels,
             pairs.table(network),
             flow=[step.flows for step in steps],
             split=[step.splits for step in steps],
             inflow_known=observations.inflow_known[done][:, pairs.origin_number],
-            **(
-                {}
-                if steps[0].unnormalised is None
-                else {"unnormalised": [step.unnormalised for step in steps]}
-            ),
-        ),
-        "count_fit": by_interval(
+        ).assign(**boxes),
+        "count_fit": long_table(
+            labels,
             observations.detectors.table(network),
             count=observations.counts[done],
             fitted=fitted,
             status=status,
         ),
         "route_shares": route_shares,
-        "link_times": by_interval(
-            pd.DataFrame({"link_id": network.link_ids}),
+        "link_times": long_table(
+            labels,
+            {"link_id": network.link_ids},
             travel_time=[step.choice.link_minutes for step in steps],
         ),
     }

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyomo.environ as pyo
 
-from wardrop.customization import Customization, SideConditions
+from wardrop.customization import SideConditions
 from wardrop.data.arrays import Floats, largest
-from wardrop.data.errors import InputError
 from wardrop.data.estimation.observations import Observations
 from wardrop.dynamic_od.options import DynamicOdOptions
 from wardrop.dynamic_od.recursive.recursion import NormalEquations
+from wardrop.models.indexed import fill, values
+from wardrop.models.scaling import scale
 from wardrop.run import Run, Tuning
 from wardrop.solvers.dynamic_od import multipliers
 
@@ -59,31 +60,21 @@ class Leader:
 
     def __init__(self, observations: Observations, run: Run[DynamicOdOptions]) -> None:
         self._observations, self._run = observations, run
-        self.model = model = run.formulation(observations, run.options.prior_weight)
-        if not all(hasattr(model, name) for name in ("split", "information", "evidence")):
-            raise InputError(
-                f"The model {model.local_name!r} lacks a part that the recursion needs. Give it "
-                "the variable split[pair], and mutable information[pair, pair] and evidence[pair]."
-            )
-        self._customization = (
-            None if run.customize is None else Customization(model, run.customize, model.split)
-        )
-        if model.component("scaling_factor") is None:
-            model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-        self._parameters = [*model.information.values(), *model.evidence.values()]
+        parts = ("split[pair]", "information[pair, pair]", "evidence[pair]")
+        self.model = model = run.build(observations, run.options.prior_weight, needs=parts)
+        self._customization = run.customized(model, model.split)
         self._numbers = np.zeros(0)
         self._answer = Reply(observations.prior)
 
     def respond(self, equations: NormalEquations) -> Reply:
         numbers = np.r_[equations.information.ravel(), equations.evidence]
         if not np.array_equal(numbers, self._numbers):
-            for parameter, number in zip(self._parameters, numbers.tolist(), strict=True):
-                parameter.set_value(number)
-            scale = _SCALED_CURVATURE / equations.curvature(self._run.options)
-            for objective in self.model.component_data_objects(pyo.Objective):
-                self.model.scaling_factor[objective] = scale
+            fill(self.model.information, equations.information)
+            fill(self.model.evidence, equations.evidence)
+            size = equations.curvature(self._run.options) / _SCALED_CURVATURE
+            scale(self.model, size, *self.model.component_objects(pyo.Objective))
             duals = self._run.solve(self.model, _TUNING).duals
-            splits = self._mended(np.array([split.value for split in self.model.split.values()]))
+            splits = self._mended(values(self.model.split))
             side = None if self._customization is None else self._customization.at(splits, duals)
             self._numbers, self._answer = numbers, Reply(splits, side)
         return self._answer

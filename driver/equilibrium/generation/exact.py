@@ -1,13 +1,11 @@
 """The method `exact`: solve a formulation, add the routes that would do better, and solve again."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from wardrop.customization import Customization
 from wardrop.data.arrays import Floats, best_in_group
 from wardrop.data.assignment import Assignment
 from wardrop.data.errors import InputError, SolveError, listing
@@ -18,7 +16,6 @@ from wardrop.equilibrium.generation.overflow import allow_overflow, overflowing
 from wardrop.equilibrium.generation.reading import read_link_flow, read_routes, uses_routes
 from wardrop.equilibrium.options import EquilibriumOptions
 from wardrop.run import NO_MUMPS_SCALING, Run, Tuning
-from wardrop.solvers.backends.base import Outcome
 from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
 from wardrop.solvers.shortest_paths import NegativeCycleError, shortest_trees
 
@@ -40,14 +37,13 @@ _TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST, _CAREFUL, {"max_iter": 500}]}
 
 
 def solve(assignment: Assignment, run: Run[EquilibriumOptions], start: Routes | None) -> Flows:
-    return Generation(assignment, run, run.solve).equilibrate(start)
+    return Generation(assignment, run).equilibrate(start)
 
 
 @dataclass
 class Generation:
     assignment: Assignment
     run: Run[EquilibriumOptions]
-    solve_model: Callable[[Any, Tuning], Outcome]
     pool: Routes | None = None
     """Every route so far, used or not. None is dropped, so the rounds cannot cycle."""
     _penalty: float = _FIRST_PENALTY
@@ -71,7 +67,9 @@ class Generation:
             assert flows.routes is not None
             self.pool = routes = flows.routes
             objective = self.assignment.costs.beckmann(flows.link_flow)
-            classical.record(run, number, flows.gap, objective, routes=len(routes))
+            run.record(
+                number, flows.gap, goal=run.options.gap, objective=objective, routes=len(routes)
+            )
             unmet = overflowing(model, self.assignment)
             if not unmet and (best is None or not abs(flows.gap) > abs(best[0].gap)):
                 best = flows, run.duals
@@ -97,11 +95,10 @@ class Generation:
         return _without_traces(flows, classical.MARGIN * run.options.gap)
 
     def _solve_over(self, routes: Routes) -> tuple[Any, Flows]:
-        assignment, customization = self.assignment, None
+        assignment = self.assignment
         model = build_at(self.run, assignment, routes)
         is_generated, is_conditions = uses_routes(model), is_complementarity_problem(model)
-        if self.run.customize is not None:
-            customization = Customization(model, self.run.customize, model.link_flow)
+        if (customization := self.run.customized(model, model.link_flow)) is not None:
             if not (customization.constraints or customization.changed_objective):
                 customization = None
             elif is_conditions:
@@ -115,7 +112,7 @@ class Generation:
                 allow_overflow(model, assignment, links, penalty)
         if is_conditions:
             minimise_products(model)
-        duals = self.solve_model(model, _TUNING).duals
+        duals = self.run.solve(model, _TUNING).duals
         routes = read_routes(model, assignment, routes)
         link_flow = read_link_flow(model, assignment, routes)
         side = None if customization is None else customization.at(link_flow, duals)
@@ -148,7 +145,7 @@ def build_at(run: Run[EquilibriumOptions], assignment: Assignment, routes: Route
 def starting_routes(assignment: Assignment, start: Routes | None) -> Routes:
     """Routes that carry every pair's trips: those of the start, or else the free-flow shortest."""
     demand = assignment.demand
-    start = Routes.of([], [], []) if start is None else start
+    start = Routes.none() if start is None else start
     if (lacking := np.bincount(start.pair, minlength=len(demand)) == 0).any():
         trees = shortest_trees(assignment.network, assignment.costs.when_empty, demand)
         start = start.followed_by(trees.routes(lacking))
@@ -181,7 +178,7 @@ def better_routes(assignment: Assignment, price: Floats, known: Routes) -> Route
     least = cost[best_in_group(known.pair, cost)]
     better = trees.routes(trees.pair_cost < least - 1e-14 * known.cost(np.abs(price)).mean())
     is_new = better.cost(price) < least[better.pair]
-    return better.with_flow(0 * better.flow).select(is_new)
+    return better.idle().select(is_new)
 
 
 def _why_stalled(flows: Flows) -> str:

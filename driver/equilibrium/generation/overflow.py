@@ -9,6 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from wardrop.data.assignment import Assignment
+from wardrop.models.scaling import scale
 
 
 def allow_overflow(model: Any, assignment: Assignment, links: list[str], penalty: float) -> None:
@@ -20,8 +21,8 @@ def allow_overflow(model: Any, assignment: Assignment, links: list[str], penalty
         row.set_value(row.body + model.overflow[link, 1] - model.overflow[link, -1] == row.upper)
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     objective.expr = objective.expr + int(objective.sense) * penalty * sum(model.overflow.values())
-    if (factors := model.component("scaling_factor")) is not None:
-        factors.set_value(model.overflow, 1 / assignment.typical_flow, expand=False)
+    if model.component("scaling_factor") is not None:
+        scale(model, assignment.typical_flow, model.overflow)
 
 
 def overflowing(model: Any, assignment: Assignment) -> list[str]:

@@ -14,6 +14,7 @@ from wardrop.data.assignment import Assignment
 from wardrop.data.errors import InputError
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
+from wardrop.models.indexed import values
 from wardrop.solvers.equilibrium.decomposition import decompose
 
 _ROUNDING = 1e-6
@@ -34,7 +35,7 @@ def read_routes(model: Any, assignment: Assignment, given: Routes) -> Routes:
     network, demand = assignment.network, assignment.demand
     if uses_routes(model):
         flow, numbers = np.zeros(len(given)), np.array(list(model.route_flow), dtype=np.int64)
-        flow[numbers] = _values(model.route_flow)
+        flow[numbers] = values(model.route_flow)
         main = np.setdiff1d(given.busiest(), numbers)
         flow[main] = (demand.trips - sum_by(given.pair, flow, len(demand)))[given.pair[main]]
         routes = given.with_flow(flow)
@@ -45,11 +46,9 @@ def read_routes(model: Any, assignment: Assignment, given: Routes) -> Routes:
             positions(network.link_ids, links),
         )
         origin_flow = np.zeros((len(demand.origins), network.n_links))
-        origin_flow[cell] = _values(model.origin_flow)
+        origin_flow[cell] = values(model.origin_flow)
         # With no flow, the given routes stand in for a pair too small for the solver to notice.
-        routes = decompose(network, demand, origin_flow).followed_by(
-            given.with_flow(0 * given.flow)
-        )
+        routes = decompose(network, demand, origin_flow).followed_by(given.idle())
     mended = routes.carrying(demand.trips)
     change = np.abs(mended.flow - routes.flow)
     size = np.maximum(demand.trips[routes.pair], assignment.typical_flow)
@@ -59,10 +58,6 @@ def read_routes(model: Any, assignment: Assignment, given: Routes) -> Routes:
 def read_link_flow(model: Any, assignment: Assignment, routes: Routes) -> Floats:
     """The routes' loads where the model agrees with them, and on links that cost nothing."""
     loads = routes.link_flow(assignment.network.n_links)
-    stated = _values(model.link_flow)
+    stated = values(model.link_flow)
     agrees = np.abs(stated - loads) <= _ROUNDING * np.maximum(loads, assignment.typical_flow)
     return np.where(agrees | (assignment.costs.cost(stated) == 0), loads, stated)
-
-
-def _values(variables: Any) -> Floats:
-    return np.array([variable.value or 0.0 for variable in variables.values()], dtype=float)

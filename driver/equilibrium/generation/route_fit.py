@@ -2,6 +2,8 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,6 @@ from wardrop.equilibrium.flows import Flows
 from wardrop.equilibrium.generation.exact import better_routes
 from wardrop.equilibrium.generation.reading import read_routes
 from wardrop.models.equilibrium import route_fit
-from wardrop.options import Options
 from wardrop.run import Run, Tuning
 from wardrop.solvers.equilibrium.tied_routes import tied_routes
 
@@ -21,17 +22,18 @@ _TUNING: Tuning = {
 }
 
 
-def fitted_routes(flows: Flows, tolerance: float) -> Routes | None:
+def fitted_routes(flows: Flows, tolerance: float, run: Run[Any]) -> Routes | None:
     """The routes that exceed the link flows least, or None if the search did not end."""
     assignment, routes = flows.assignment, _likely_routes(flows)
-    run = Run(Options(), route_fit.build, "highs", deadline=time.perf_counter() + _MOST_SECONDS)
+    # The time limit is for finding an answer, so judging one has a clock of its own.
+    run = replace(run, deadline=time.perf_counter() + _MOST_SECONDS)
     size = np.maximum(flows.link_flow, assignment.typical_flow)
     # Among routes that avoid the excess equally well, the cheap ones are the likely ones.
     tie_break = 1e-7 * flows.price / assignment.typical_cost(routes)
     while True:
         model = route_fit.build(assignment, routes, flows.link_flow)
         try:
-            duals = run.solve(model, _TUNING).duals
+            duals = run.solve_auxiliary(model, _TUNING, "highs").duals
         except SolveError:
             return None
         routes = read_routes(model, assignment, routes)

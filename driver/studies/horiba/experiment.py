@@ -13,8 +13,8 @@ import pandas as pd
 
 from wardrop.data.arrays import root_mean_square
 from wardrop.data.case import Case, required
-from wardrop.data.errors import SolveError
 from wardrop.data.examples import example
+from wardrop.path_flows.posing import InfeasibleError
 from wardrop.path_flows.problem import PathFlows
 from wardrop.path_flows.sampling import sample_probes
 from wardrop.studies.horiba.report import present
@@ -54,9 +54,7 @@ def _scores(
 ) -> dict[str, Any]:
     try:
         result = problem.solve(method="newton", formulation=formulation, correct=correct)
-    except SolveError as error:
-        if "is infeasible" not in str(error):
-            raise
+    except InfeasibleError:
         return {"outcome": "infeasible"}
     scores: dict[str, Any] = {"outcome": "certified" if result.certified else "uncertified"}
     for kind, true in true_flows.items():

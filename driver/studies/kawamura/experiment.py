@@ -84,10 +84,10 @@ def _warm_up() -> None:
 
 
 def _observed(truth: Case, levels: dict[str, float], seed: int) -> Case:
-    trips, counters = required(truth, "trips", "kawamura"), len(truth.links) // _LINKS_A_COUNTER
+    trips, detectors = required(truth, "trips", "kawamura"), len(truth.links) // _LINKS_A_COUNTER
     error = np.random.default_rng([seed, 1]).lognormal(0, _PRIOR_SPREAD, len(trips))
     seen = sample_observations(
-        truth, counters=counters, periods=levels, demand_cv=_DEMAND_CV, seed=seed
+        truth, detectors=detectors, periods=levels, demand_cv=_DEMAND_CV, seed=seed
     )
     return replace(truth, trips=trips.assign(trips=trips["trips"] * error), observations=seen)
 

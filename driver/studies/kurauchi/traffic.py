@@ -14,8 +14,8 @@ from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples import example
-from wardrop.dynamic_od.recursive.bilevel import every_route
-from wardrop.simulation.inputs import series
+from wardrop.data.tables.long_form import long_table
+from wardrop.dynamic_od.recursive.bilevel import listed_routes
 
 MINUTES = 5
 _MAIN, _DETOUR, _SLOWED = ("main4", "main5", "main6"), ("detour1", "detour2"), ("main4", "main5")
@@ -73,7 +73,7 @@ def simulate_day(seed: int, sign: bool, intervals: int) -> Day:
     corridor, random = example("corridor"), np.random.default_rng(seed)
     assert corridor.true_od is not None
     seen, links = Observations.of(corridor, []), corridor.links
-    routes = every_route(seen).table(seen.pairs, seen.network).groupby(["origin", "destination"])
+    routes = listed_routes(seen).table(seen.pairs, seen.network).groupby(["origin", "destination"])
     edges = MINUTES * np.arange(intervals + 1.0)
     road = _Road(links, edges[-1], random)
     counts = {link: np.zeros(intervals) for link in links["link_id"]}
@@ -102,15 +102,15 @@ def simulate_day(seed: int, sign: bool, intervals: int) -> Day:
     counted = np.column_stack([*counts.values()])
     counted = np.rint(counted * random.normal(1, _COUNT_NOISE, counted.shape))
     minutes = np.column_stack([road.minutes(link, edges[:-1] + MINUTES / 2) for link in counts])
-    pairs = dict(means[["origin", "destination"]].items())
-    true_od = series(pairs, "flow", np.column_stack(trips))
+    numbers, pairs = range(intervals), pd.DataFrame(means).drop(columns="flow")
+    true_od = long_table(numbers, pairs, flow=np.column_stack(trips))
     inflows = true_od.groupby(["interval", "origin"])["flow"].sum().rename("count").reset_index()
     places = {"link_id": [*counts]}
     case = replace(
         corridor,
         inflows=inflows,
-        counts=series(places, "count", counted),
-        speeds=series(places, "speed", 60 * links["length"].to_numpy() / minutes),
+        counts=long_table(numbers, places, count=counted),
+        speeds=long_table(numbers, places, speed=60 * links["length"].to_numpy() / minutes),
         true_od=true_od,
     )
     return Day(case, pd.concat(drivers))

@@ -16,16 +16,15 @@ from wardrop.data.case import Case
 from wardrop.data.estimation.observations import Observations
 from wardrop.dynamic_od.lower_level import assignment_at
 from wardrop.dynamic_od.options import DynamicOdOptions
-from wardrop.dynamic_od.recursive.bilevel import every_route
+from wardrop.dynamic_od.recursive.bilevel import listed_routes
 from wardrop.dynamic_od.recursive.recursion import NormalEquations
 from wardrop.dynamic_od.recursive.response import Response
-from wardrop.dynamic_od.recursive.stackelberg import secant_stride
+from wardrop.dynamic_od.recursive.stackelberg import MOST_CHANGE, PLAIN_ROUNDS, secant_stride
 from wardrop.solvers.dynamic_od.multipliers import normalised
-from wardrop.solvers.dynamic_od.windows import entry_times, overlap
+from wardrop.solvers.dynamic_od.windows import MOST_UNKNOWN, entry_times, overlap
 from wardrop.studies.matsumoto.follower import Follower
 
 MOST_ROUNDS = 100
-_MOST_CHANGE, _PLAIN_ROUNDS, _MOST_UNKNOWN = 1e-4, 4, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Estimate:
 class Recursion:
     def __init__(self, case: Case) -> None:
         self.seen = seen = Observations.of(case, [])
-        routes, costs, n_links = every_route(seen), seen.costs, seen.network.n_links
+        routes, costs, n_links = listed_routes(seen), seen.costs, seen.network.n_links
         self._inflow = seen.pair_inflow(slice(None))
         self._follower = Follower(
             routes.incidence(n_links).toarray().reshape(len(seen.pairs), -1, n_links) * 1.0,
@@ -103,9 +102,9 @@ class Recursion:
                 splits = self._splits(equations.with_ties_broken(last_splits, options))
                 move, flows[now] = splits - guess, self._inflow[now] * splits
                 rounds.append(flows[now].copy())
-                if largest(self._inflow[now] * move / np.maximum(flows[now], 1)) <= _MOST_CHANGE:
+                if largest(self._inflow[now] * move / np.maximum(flows[now], 1)) <= MOST_CHANGE:
                     break
-                if number >= _PLAIN_ROUNDS:
+                if number >= PLAIN_ROUNDS:
                     stride = secant_stride(stride, last_move, move)
                 guess, last_move = guess + stride * move, move
             else:
@@ -122,7 +121,7 @@ class Recursion:
         cohorts = slice(self._oldest[now], now + 1)
         matrix = np.einsum("ndpr,npr->dp", self._passing[now, cohorts], shares[cohorts])
         unknown = np.einsum("dpr,pr->d", self._before[now], shares[0])
-        return Response(matrix, unknown <= _MOST_UNKNOWN * matrix.sum(axis=1))
+        return Response(matrix, unknown <= MOST_UNKNOWN * matrix.sum(axis=1))
 
     def _splits(self, equations: NormalEquations) -> Floats:
         """The multiplier method's limit, which takes it thousands of steps where bounds bind."""

@@ -18,13 +18,14 @@ import pyomo.environ as pyo
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.schedule import Commute
 from wardrop.models.dynamic_assignment.elastic import parts
+from wardrop.models.indexed import by_id
 
 
 def build(commute: Commute, time_to_go: Floats, trips: Floats) -> Any:
     """The times are by slice and node, and the trips by slice and origin."""
     model = pyo.ConcreteModel("P-UE-FD: route choice with the times at the nodes frozen")
     parts.add_flows(model, commute)
-    setting_out = parts.by_id(trips, model.slices, model.origins)
+    setting_out = by_id(trips, model.slices, model.origins)
     parts.add_conservation(
         model, commute, lambda *place: setting_out.get(place, 0.0), ". Dual: the minutes to go"
     )

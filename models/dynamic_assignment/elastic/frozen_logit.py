@@ -32,7 +32,7 @@ def build(commute: Commute, time_to_go: Floats) -> Any:
         model.work_starts,
         bounds=(0, None),
         initialize=lambda model, _, i, g: total[i, g] / len(model.slices),
-        doc="The group's trips that choose the slice",
+        doc="q: the group's trips that choose the slice",
     )
 
     def setting_out(k: float, i: str) -> Any:

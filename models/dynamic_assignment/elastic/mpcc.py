@@ -22,6 +22,8 @@ from pyomo.mpec import Complementarity, complements
 
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute
 from wardrop.models.dynamic_assignment.elastic import parts
+from wardrop.models.indexed import by_id
+from wardrop.models.scaling import scale
 
 
 def build(commute: Commute) -> Any:
@@ -30,11 +32,11 @@ def build(commute: Commute) -> Any:
     parts.add_flows(model, commute)
     total, cost = parts.add_work_starts(model, commute)
     h, unit, ids = commute.schedule.step, commute.typical_flow, commute.network.node_ids
-    tail = dict(zip(model.links, ids[commute.network.tail[commute.links]], strict=True))
-    head = dict(zip(model.links, ids[commute.network.head[commute.links]], strict=True))
-    minutes = parts.by_id(commute.free_flow_time, model.links)
-    capacity = parts.by_id(commute.capacity, model.links)
-    free = parts.by_id(commute.free_time_to_go, model.nodes)
+    tail = by_id(ids[commute.network.tail[commute.links]], model.links)
+    head = by_id(ids[commute.network.head[commute.links]], model.links)
+    minutes = by_id(commute.free_flow_time, model.links)
+    capacity = by_id(commute.capacity, model.links)
+    free = by_id(commute.free_time_to_go, model.nodes)
     slices = list(model.slices)
     before = dict(zip(slices[1:], slices, strict=False))
 
@@ -45,17 +47,17 @@ def build(commute: Commute) -> Any:
         initialize=1e-6, mutable=True, doc="A tiny share, of the typical flow or of a step"
     )
     model.time_to_go = to_go = pyo.Var(
-        model.slices, model.nodes, doc="Minutes from the node for the slice's last vehicle"
+        model.slices, model.nodes, doc="p: minutes from the node for the slice's last vehicle"
     )
     model.stretch = pyo.Var(
-        model.slices, model.nodes, bounds=(0, None), doc="Minutes lent to the slice at the node"
+        model.slices, model.nodes, bounds=(0, None), doc="z: minutes lent to the slice at the node"
     )
     model.expected_cost = pyo.Var(
-        model.origins, model.work_starts, doc="The log-sum of the group's choices, in minutes"
+        model.origins, model.work_starts, doc="r: the log-sum of the group's choices, in minutes"
     )
 
     @model.Expression(
-        model.slices, model.origins, model.work_starts, doc="The group's trips in the slice"
+        model.slices, model.origins, model.work_starts, doc="q: the group's trips in the slice"
     )
     def trips(model: Any, k: float, i: str, g: float) -> Any:
         regret = to_go[k, i] + cost[k, g] - model.expected_cost[i, g]
@@ -96,7 +98,5 @@ def build(commute: Commute) -> Any:
     def demand_is_met(model: Any, i: str, g: float) -> Any:
         return sum(model.trips[k, i, g] for k in slices) == total[i, g]
 
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
-    for in_vehicles in (model.flow, model.flow_conservation, model.demand_is_met):
-        model.scaling_factor.set_value(in_vehicles, 1 / unit, expand=False)
+    scale(model, unit, model.flow, model.flow_conservation, model.demand_is_met)
     return model

@@ -1,7 +1,6 @@
 """The sets, flows and conservation that the models of a commute share."""
 
-from collections.abc import Callable, Sequence
-from itertools import product
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,7 @@ import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats, members
 from wardrop.data.dynamic_assignment.schedule import Commute
-
-
-def by_id(numbers: Floats, *sets: Sequence[Any]) -> dict[Any, float]:
-    """An array with one axis for each set, by the sets' members."""
-    keys = sets[0] if len(sets) == 1 else product(*sets)
-    return dict(zip(keys, np.ravel(numbers).tolist(), strict=True))
+from wardrop.models.indexed import by_id
 
 
 def add_flows(model: Any, commute: Commute) -> None:
@@ -33,13 +27,13 @@ def add_flows(model: Any, commute: Commute) -> None:
         initialize=network.node_ids[commute.pairs.origin].tolist(), doc="Where trips start"
     )
     model.flow = pyo.Var(
-        model.slices, model.links, bounds=(0, None), doc="The slice's vehicles on the link"
+        model.slices, model.links, bounds=(0, None), doc="y: the slice's vehicles on the link"
     )
     model.wait = pyo.Var(
         model.slices,
         model.links,
         bounds=(0, None),
-        doc="Minutes that the slice's last vehicle queues on the link",
+        doc="w: minutes that the slice's last vehicle queues on the link",
     )
 
 

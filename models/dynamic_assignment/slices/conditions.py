@@ -23,8 +23,10 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
-from wardrop.data.arrays import Floats, members
+from wardrop.data.arrays import members
 from wardrop.models.dynamic_assignment.slices.data import Slice, SliceNetwork
+from wardrop.models.indexed import by_id, fill
+from wardrop.models.scaling import scale
 
 
 def build(data: Slice) -> Any:
@@ -36,42 +38,35 @@ def build(data: Slice) -> Any:
     def unknown(index: Any, doc: str, **more: Any) -> Any:
         return pyo.Var(index, domain=pyo.NonNegativeReals, initialize=0.0, doc=doc, **more)
 
-    model.flow = unknown(model.links, "The slice's vehicles on each link")
-    model.wait = unknown(model.links, "Minutes that the slice's last vehicle queues at the exit")
-    model.used = unknown(model.pieces, "Minutes of the piece whose trips travel in this slice")
-    model.overrun = unknown(model.pieces, "Minutes by which the origin's time passes the piece")
+    model.flow = unknown(model.links, "y: the slice's vehicles on each link")
+    model.wait = unknown(model.links, "w: minutes that the slice's last vehicle queues at the exit")
+    model.used = unknown(model.pieces, "v: minutes of the piece whose trips travel in this slice")
+    model.overrun = unknown(model.pieces, "n: minutes by which the origin's time passes the piece")
     model.advance = unknown(
         model.nodes,
-        "Minutes by which a node's time moves on; at the anchor, the length of the slice",
+        "d: minutes by which a node's time moves on; at the anchor, the length of the slice",
         bounds=lambda model, node: (0, model.most_advance[node]),
     )
     _add_link_conditions(model, network)
     _add_piece_conditions(model)
     _add_conservation(model, data)
 
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     rows = (model.queueing, model.piece_opens, model.piece_closes, model.flow_conservation)
-    for in_vehicles in (model.flow, *rows):
-        model.scaling_factor.set_value(in_vehicles, 1 / network.typical_rate, expand=False)
+    scale(model, network.typical_rate, model.flow, *rows)
     update(model, data)
     return model
 
 
 def update(model: Any, data: Slice) -> None:
     """Move the model to another slice with the same pieces."""
-    assign(model.previous_time, data.previous_time)
-    assign(model.previous_wait, data.previous_wait)
-    assign(model.most_advance, data.most_advance)
-    assign(model.arrivals, data.arriving)
-    assign(model.opens, data.pieces.opens)
-    assign(model.lasts, data.pieces.length)
-    assign(model.rate, data.pieces.rate)
+    fill(model.previous_time, data.previous_time)
+    fill(model.previous_wait, data.previous_wait)
+    fill(model.most_advance, data.most_advance)
+    fill(model.arrivals, data.arriving)
+    fill(model.opens, data.pieces.opens)
+    fill(model.lasts, data.pieces.length)
+    fill(model.rate, data.pieces.rate)
     model.advance[model.nodes.last()].fix(data.length)
-
-
-def assign(family: Any, values: Floats) -> None:
-    for member, number in zip(family.values(), values.tolist(), strict=True):
-        member.set_value(number)
 
 
 def _add_data(model: Any, data: Slice) -> None:
@@ -91,14 +86,15 @@ def _add_data(model: Any, data: Slice) -> None:
         return pyo.Param(index, mutable=True, initialize=0.0, domain=pyo.Any, doc=doc)
 
     model.previous_time = changing(
-        model.nodes, "In the slice before: earliest arrival from, or latest start to, the anchor"
+        model.nodes,
+        "t: in the slice before, the earliest arrival from, or latest start to, the anchor",
     )
-    model.previous_wait = changing(model.links, "The wait in the slice before")
+    model.previous_wait = changing(model.links, "w': the wait in the slice before")
     model.most_advance = changing(model.nodes, "More than a node's time can move on")
     model.arrivals = changing(model.nodes, "With one origin: the slice's trips to each node")
-    model.opens = changing(model.pieces, "Minutes from the origin's previous time to the piece")
-    model.lasts = changing(model.pieces, "Minutes that are left of the piece")
-    model.rate = changing(model.pieces, "Departures a minute")
+    model.opens = changing(model.pieces, "a: minutes from the origin's previous time to the piece")
+    model.lasts = changing(model.pieces, "l: minutes that are left of the piece")
+    model.rate = changing(model.pieces, "r: departures a minute")
 
 
 def _add_link_conditions(model: Any, network: SliceNetwork) -> None:
@@ -107,8 +103,8 @@ def _add_link_conditions(model: Any, network: SliceNetwork) -> None:
         {link: network.node_ids[node] for link, node in zip(links, end, strict=True)}
         for end in (network.tail, network.head)
     )
-    minutes = dict(zip(links, network.free_flow_time.tolist(), strict=True))
-    capacity = dict(zip(links, network.capacity.tolist(), strict=True))
+    minutes = by_id(network.free_flow_time, links)
+    capacity = by_id(network.capacity, links)
 
     def only_quickest_links_are_used(model: Any, link: str) -> Any:
         start, end = (model.previous_time[n] + model.advance[n] for n in (tail[link], head[link]))
@@ -148,7 +144,7 @@ def _add_piece_conditions(model: Any) -> None:
 def _add_conservation(model: Any, data: Slice) -> None:
     network, flow, pieces = data.network, list(model.flow.values()), list(model.pieces)
     into, out_of, pieces_at = (
-        dict(zip(network.node_ids, members(node, len(network.node_ids)), strict=True))
+        by_id(members(node, len(network.node_ids)), network.node_ids)
         for node in (network.head, network.tail, data.pieces.node)
     )
 

@@ -23,10 +23,13 @@ def build(data: Slice) -> Any:
 def reformulate(model: Any) -> Any:
     sides = split_conditions(model)
     bound = {"mutable": True, "initialize": 0.0, "domain": pyo.Any}
-    model.most_variable = pyo.Param(model.conditions, **bound, doc="X, a bound on the variable")
-    model.most_slack = pyo.Param(model.conditions, **bound, doc="M, a bound on the slack")
+    model.most_variable = pyo.Param(model.conditions, **bound, doc="X: a bound on the variable")
+    model.most_slack = pyo.Param(model.conditions, **bound, doc="M: a bound on the slack")
     model.is_tight = pyo.Var(
-        model.conditions, domain=pyo.Binary, initialize=0, doc="Whether the slack is the side at 0"
+        model.conditions,
+        domain=pyo.Binary,
+        initialize=0,
+        doc="z: whether the slack is the side at 0",
     )
 
     @model.Constraint(model.conditions, doc="The variable is 0 unless the condition is tight")

@@ -19,7 +19,9 @@ def build(data: Slice) -> Any:
     model = conditions.build(data)
     sides = split_conditions(model)
     model.allowance = pyo.Param(
-        mutable=True, initialize=data.network.typical_rate, doc="t, in vehicle-minutes"
+        mutable=True,
+        initialize=data.network.typical_rate,
+        doc="t: the most that a product may be, in vehicle-minutes",
     )
 
     @model.Constraint(model.conditions, doc="One side of each condition is nearly 0")

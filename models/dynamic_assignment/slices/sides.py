@@ -10,12 +10,12 @@ _FAMILIES = {
     "piece_opens": "used",
     "piece_closes": "overrun",
 }
+UNKNOWNS = (*_FAMILIES.values(), "advance")
 
 
 def unknowns(model: Any) -> list[Any]:
     """Those of the conditions in order, then the advance of each node but the anchor."""
-    families = (*_FAMILIES.values(), "advance")
-    return [member for name in families for member in model.component(name).values()][:-1]
+    return [member for name in UNKNOWNS for member in model.component(name).values()][:-1]
 
 
 def split_conditions(model: Any) -> dict[str, tuple[Any, Any]]:

@@ -38,10 +38,7 @@ class Forest:
         self.pair_key = np.zeros(len(demand), dtype=np.int64)
         self.pair_length = np.zeros(len(demand), dtype=np.int64)
 
-        # Links out of a closed node start from a copy of it, which no link enters.
-        closed, nodes = ~network.through, np.arange(network.n_nodes)
-        start_of = np.where(closed, len(nodes) + np.cumsum(closed) - 1, nodes)
-        size = len(nodes) + int(closed.sum())
+        start_of, size = network.start_of, network.n_nodes + int((~network.through).sum())
         tail, head = start_of[network.tail].astype(np.uint32), network.head.astype(np.uint32)
         self._graph = _Graph(
             tail, head, self.link_tag, *_grouped(head, size), *_grouped(tail, size)

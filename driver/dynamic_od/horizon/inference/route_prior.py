@@ -59,13 +59,12 @@ class RoutePrior:
         others = self.alternatives.followed_by(
             shortest_trees(site.network, cost + self._lot, site.pairs).routes()
         )
-        routes = shares.followed_by(others.with_flow(0 * others.flow)).merged()
+        routes = shares.followed_by(others.idle()).merged()
         appeal = np.exp(-_LOGIT * (_detour(routes, cost) - 1)) + _LEAST_WEIGHT
-        ones = np.ones(len(splits))
-        logit = routes.with_flow(appeal).carrying(ones)
+        logit = routes.with_flow(appeal).as_shares()
         rank = _rank(routes.pair, -routes.flow - logit.flow, routes.cost(self._lot))
         kept = rank < self._per_pair + _MOST_PER_PAIR
-        return logit.select(kept).carrying(ones), routes.select(kept).carrying(ones), minutes
+        return logit.select(kept).as_shares(), routes.select(kept).as_shares(), minutes
 
     def _reasonable(self, routes: Routes) -> Routes:
         """Each pair's shortest few, and for any link that these miss, the best route over it."""
@@ -134,7 +133,7 @@ def _by_way_of_each_link(site: Site, cost: Floats) -> Routes:
 
 def pooled(pool: Routes, shares: Routes) -> tuple[Routes, Floats]:
     """The pool with any new routes at its end, and the share of each of its routes."""
-    number = {path: position for position, path in enumerate(pool.paths())}
-    numbers = np.array([number.setdefault(path, len(number)) for path in shares.paths()])
-    grown = pool.followed_by(shares.select(numbers >= len(pool)))
-    return grown, sum_by(numbers, shares.flow, len(grown))
+    numbers = pool.find(shares)
+    is_new = numbers < 0
+    known = sum_by(numbers[~is_new], shares.flow[~is_new], len(pool))
+    return pool.followed_by(shares.select(is_new)), np.r_[known, shares.flow[is_new]]
