@@ -10,7 +10,9 @@ from typing import Any
 import pandas as pd
 
 from wardrop.data.errors import InputError, collecting, listing, most_listed, refuse, suggestion
-from wardrop.data.tables.cleaning import are_times_of_day, overlooked_columns, salvage_table
+from wardrop.data.tables.cleaning import are_times_of_day, bare, salvage_table
+from wardrop.data.tables.intervals import have_offsets
+from wardrop.data.tables.overlooked import overlooked_columns
 from wardrop.data.tables.schema import SETTINGS, TABLES
 from wardrop.data.tables.source import Source
 
@@ -43,6 +45,8 @@ class Case:
     """The [schedule] of case.toml. The problem that needs it checks it."""
     name: str = "case"
     _sources: dict[str, Source] = field(default_factory=dict)
+    _encoding: str | None = None
+    """The code page that case.toml names, which holds for a candidate's file too."""
     _warnings: tuple[str, ...] = ()
     _faults: InitVar[list[str] | None] = None
     """If given, it collects the faults in place of an error, and the case keeps what is sound."""
@@ -51,7 +55,8 @@ class Case:
         faults, warnings = _bad_settings(self), list(self._warnings)
         if _faults is None:
             required(self, "links", "Every case")
-        for name, frame in tables_of(self).items():
+        written = tables_of(self)
+        for name, frame in written.items():
             table, source = TABLES[name], source_of(self, name)
             setattr(self, name, None)
             with collecting(faults):
@@ -61,8 +66,10 @@ class Case:
                     faults.append(f"{source.name} has no rows. Add the links.")
         faults += _mixed_intervals(self)
         if has_network(self):
-            faults += _links_without_capacity(self) + _drop_unknown_ids(self)
-            warnings += _free_links_without_capacity(self) + _nodes_without_links(self)
+            unsound = _ids_of_lost_links(self, written["links"], warnings)
+            faults += _links_without_capacity(self) + _drop_unknown_ids(self, unsound)
+            warnings += _free_links_without_capacity(self) + _nodes_without_links(self, unsound)
+            warnings += _links_without_way_back(self)
         self._warnings = tuple(dict.fromkeys(warnings))
         if _faults is None:
             refuse(faults)
@@ -140,11 +147,38 @@ def _free_links_without_capacity(case: Case) -> list[str]:
     ]
 
 
-def _nodes_without_links(case: Case) -> list[str]:
+def _links_without_way_back(case: Case) -> list[str]:
+    links, warnings = case.links, []
+    for name, cells in links.items():
+        if bare(name) in ("directed", "isdirected", "oneway"):
+            ends = pd.MultiIndex.from_frame(links[["from_node", "to_node"]])
+            is_two_way = cells.astype(str).str.strip().str.lower().isin(["false", "no", "0"])
+            if len(rows := links.index[is_two_way & ~ends.swaplevel().isin(ends)]):
+                warnings.append(
+                    f"{where(case, 'links', rows)}: the column {name!r} is not used, as every link "
+                    "is one-way. Add a link for the way back."
+                )
+    return warnings
+
+
+def _ids_of_lost_links(case: Case, written: pd.DataFrame, warnings: list[str]) -> set[str]:
+    """A row with a wrong id is left out. Other files are not to be blamed for naming the rest."""
+    if len(written) == len(case.links):
+        return set()
+    lost = written[~written.index.isin(case.links.index)]
+    warnings.append(
+        f"{where(case, 'links', lost.index)}: left out of the other checks, so a route may seem "
+        "to be missing until this is mended."
+    )
+    is_id = [bare(name) in ("linkid", "fromnode", "tonode") for name in lost.columns]
+    return {str(cell).strip() for cell in lost.loc[:, is_id].to_numpy().ravel()}
+
+
+def _nodes_without_links(case: Case, unsound: set[str]) -> list[str]:
     if case.nodes is None:
         return []
     ids = case.nodes["node_id"]
-    alone = ids[~ids.isin({*case.links["from_node"], *case.links["to_node"]})]
+    alone = ids[~ids.isin({*case.links["from_node"], *case.links["to_node"], *unsound})]
     if alone.empty:
         return []
     return [
@@ -155,7 +189,7 @@ def _nodes_without_links(case: Case) -> list[str]:
 
 def _mixed_intervals(case: Case) -> list[str]:
     by_kind = {
-        _kind_of(frame["interval"]): source_of(case, name).name
+        interval_kind(frame["interval"]): source_of(case, name).name
         for name, frame in tables_of(case).items()
         if "interval" in TABLES[name].key and "interval" in frame and len(frame)
     }
@@ -165,13 +199,15 @@ def _mixed_intervals(case: Case) -> list[str]:
     return [f"The intervals are {kinds}. Use one kind in every table."]
 
 
-def _kind_of(intervals: pd.Series) -> str:
+def interval_kind(intervals: pd.Series) -> str:
     if pd.api.types.is_integer_dtype(intervals):
         return "whole numbers"
-    return "times of day" if are_times_of_day(intervals) else "timestamps"
+    if are_times_of_day(intervals):
+        return "times of day"
+    return "timestamps with a UTC offset" if have_offsets(intervals) else "timestamps"
 
 
-def _drop_unknown_ids(case: Case) -> list[str]:
+def _drop_unknown_ids(case: Case, unsound: set[str]) -> list[str]:
     """The faults of the rows that name no link or node. Later checks are spared those rows."""
     nodes = {*case.links["from_node"], *case.links["to_node"]}
     if case.nodes is not None:
@@ -181,7 +217,8 @@ def _drop_unknown_ids(case: Case) -> list[str]:
     for name, frame in tables_of(case).items():
         for column in (column.name for column in TABLES[name].columns if column.name in known):
             if len(strangers := frame.loc[~frame[column].isin(known[column]), column]):
-                faults += _unknown_ids(case, name, strangers, known[column])
+                blamed = strangers[~strangers.isin(unsound)]
+                faults += _unknown_ids(case, name, blamed, known[column])
                 setattr(case, name, getattr(case, name).drop(strangers.index, errors="ignore"))
     return faults
 

@@ -54,8 +54,12 @@ def check_case(case: Case, tables: Collection[str] | None = None) -> list[Flaw]:
         timing.profile_shares,
         timing.unknown_interval_length,
         timing.uneven_intervals,
-        timing.periods_spelled_twice,
+        timing.rows_past_midnight,
+        timing.labels_spelled_twice,
     ]
+    # Whatever reads no counts takes only the places from the exits, and not their times.
+    if tables is None or "counts" in tables:
+        checks.append(timing.unshared_intervals)
     if has_network(case):
         checks += [
             _trips_without_route,

@@ -1,19 +1,23 @@
 """Checks on time: spans, gaps, and travel times that would let vehicles overtake."""
 
+import re
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
-from wardrop.data.case import Case, source_of, where
+from wardrop.data.case import Case, interval_kind, source_of, where
 from wardrop.data.checks.flaw import Flaw
 from wardrop.data.errors import listing
 from wardrop.data.estimation.timeline import Timeline, moments_of
-from wardrop.data.tables.cleaning import bare
+from wardrop.data.tables.cleaning import are_times_of_day
+from wardrop.data.tables.schema import TABLES
 
 _SERIES = ("inflows", "counts", "exits", "speeds", "travel_times")
 _ROUNDING = 1e-6
+_DAY = 1440
 
 
 def series_of(case: Case) -> dict[str, pd.DataFrame]:
@@ -80,6 +84,13 @@ def uneven_intervals(case: Case) -> Iterator[Flaw]:
                 "Correct the timestamps, or interval_minutes in case.toml."
             )
             yield Flaw(message, is_fault=name == "inflows")
+        elif minutes and _are_longer(frame, steps):
+            message = (
+                f"{source_of(case, name).name}: the intervals all start {steps[0] * minutes:g} "
+                f"minutes apart, but each count is taken to cover {minutes:g}. If it covers more, "
+                "add up the other tables to the same intervals, and correct any interval_minutes."
+            )
+            yield Flaw(message, is_fault=_outnumbers_inflows(case, name))
         elif len(after := labels.iloc[1:][steps > 1 + 10 * _ROUNDING]):
             message = (
                 f"{where(case, name, after.index)}: time has a gap before interval "
@@ -89,17 +100,74 @@ def uneven_intervals(case: Case) -> Iterator[Flaw]:
             yield Flaw(message)
 
 
-def periods_spelled_twice(case: Case) -> Iterator[Flaw]:
-    table = case.observations
-    if table is None or "period" not in table:
+def _are_longer(frame: pd.DataFrame, steps: Floats) -> bool:
+    """Counts that skip intervals without fail are more likely to be sums over them."""
+    is_timed = "count" in frame and not pd.api.types.is_integer_dtype(frame["interval"])
+    return is_timed and len(steps) > 1 and bool(steps[0] > 1.001 and np.allclose(steps, steps[0]))
+
+
+def _outnumbers_inflows(case: Case, name: str) -> bool:
+    """One place counts far more than enters in an interval, so these are no mere samples."""
+    if name == "inflows" or "inflows" not in (series := series_of(case)):
+        return False
+    busiest = series[name].groupby(TABLES[name].key[1])["count"].mean().max()
+    return bool(busiest > 1.5 * series["inflows"].groupby("origin")["count"].mean().sum())
+
+
+def unshared_intervals(case: Case) -> Iterator[Flaw]:
+    """The estimators use a table only in the intervals of the inflows."""
+    series = series_of(case)
+    kinds = {interval_kind(frame["interval"]) for frame in series.values()}
+    if "inflows" not in series or len(kinds) > 1:
         return
-    spellings = table["period"].drop_duplicates()
-    if len(alike := spellings[spellings.map(bare).duplicated(keep=False)]):
+    timeline = Timeline.of(case, series.pop("inflows"))
+    apart = [name for name in series if (timeline.find(series[name]["interval"]) < 0).all()]
+    is_counted = bool({"counts", "exits"} & (series.keys() - apart))
+    for name in apart:
+        first, last = Timeline.of(case, series[name]).labels[[0, -1]]
         message = (
-            f"{where(case, 'observations', alike.index)}: the periods {listing(map(repr, alike))} "
-            "are estimated apart. Spell them alike if they are one period."
+            f"{source_of(case, name).name} shares no interval with "
+            f"{source_of(case, 'inflows').name}: it runs from {first} to {last}, and the inflows "
+            f"from {timeline.labels[0]} to {timeline.labels[-1]}. Name the same intervals in both, "
+            "each by its start."
         )
-        yield Flaw(message)
+        yield Flaw(message, is_fault=name in ("counts", "exits") and not is_counted)
+
+
+def rows_past_midnight(case: Case) -> Iterator[Flaw]:
+    """Only a warning, as the rows of one day may come in any order."""
+    for name, frame in series_of(case).items():
+        if not are_times_of_day(frame["interval"]):
+            continue
+        minute = pd.Series(moments_of(frame["interval"], 1.0), index=frame.index)
+        steps = minute.groupby(frame[TABLES[name].key[1]]).diff()
+        back = steps[steps < 0]
+        if len(back) and (back + _DAY <= max(interval_minutes(case) or 0, 60)).all():
+            message = (
+                f"{where(case, name, back.index)}: the times pass midnight here, but are all taken "
+                "to be of one day, so these rows come first. If they are of the next day, add the "
+                "dates, as in 2026-03-01 07:15."
+            )
+            yield Flaw(message)
+
+
+def labels_spelled_twice(case: Case) -> Iterator[Flaw]:
+    table = case.observations
+    if table is None:
+        return
+    for name in (name for name in ("day", "period") if name in table):
+        spellings = table[name].drop_duplicates()
+        if len(alike := spellings[spellings.map(_letters).duplicated(keep=False)]):
+            message = (
+                f"{where(case, 'observations', alike.index)}: the {name}s "
+                f"{listing(map(repr, alike))} are kept apart. Spell them alike if they are one."
+            )
+            yield Flaw(message)
+
+
+def _letters(label: str) -> str:
+    """Marks between digits stay, as 1.11 and 11.1 are two days."""
+    return re.sub(r"(?<=[^\W\d])[\s_.-]+|(?<=\d) (?!\d)", "", normalize("NFKC", label).lower())
 
 
 def overtaking(case: Case) -> Iterator[Flaw]:

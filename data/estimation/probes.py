@@ -50,11 +50,21 @@ def _refuse_broken(case: Case, table: pd.DataFrame, routes: Routes, network: Net
     refuse(faults)
 
 
+def _spelling(network: Network) -> str:
+    spaced = next((link for link in network.link_ids if " " in link), None)
+    if spaced is None:
+        return "Write link ids with spaces between them."
+    return (
+        "Write link ids with spaces between them, and quotation marks round an id that holds a "
+        f'space: "{spaced}" in a spreadsheet, which is """{spaced}""" in the text of a CSV file.'
+    )
+
+
 def _fault(routes: Routes, entry: int, network: Network) -> str:
     link, before = routes.links[entry], routes.links[entry - 1]
     if link < 0:
         word = entry - routes.start[routes.route_of_entry[entry]] + 1
-        return f"id number {word} is not a link. Write link ids with spaces between them."
+        return f"id number {word} is not a link. {_spelling(network)}"
     arrives, leaves = network.node_ids[network.head[before]], network.node_ids[network.tail[link]]
     if arrives == leaves:
         return (

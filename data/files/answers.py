@@ -37,7 +37,8 @@ def read_answer(
     The index is each row's line in the file, so that later messages point at it. Rows that name
     a link only by its two nodes get its link_id. Warnings are added to the notes.
     """
-    path, contents = Path(path), Contents()
+    path = Path(path)
+    contents = Contents(choices={"encoding": case._encoding} if case._encoding else {})
     if path.suffix.lower() == ".tntp":
         frame, source = tntp.read_flows(path, contents)
     else:

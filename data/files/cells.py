@@ -17,6 +17,10 @@ HEADER_WITHIN = 50
 _DELIMITERS = ",;\t|"
 
 
+class Formatted(str):
+    """A workbook's number as its format shows it: the id 1.0, or else just a number."""
+
+
 @dataclass
 class Cells:
     """One flat list, because a list for each row keeps the garbage collector busy for seconds."""
@@ -28,6 +32,8 @@ class Cells:
     """Empty for a workbook."""
     above: list[tuple[int, list[Any]]] = field(default_factory=list)
     """The rows above the header, with their lines."""
+    beside: list[int] = field(default_factory=list)
+    """The lines of a workbook that have a number to the right of the last header."""
 
     def append(self, row: list[Any], line: int) -> None:
         self.flat += row
@@ -41,9 +47,9 @@ def header_rank(row: Sequence[object], names: Mapping[str, int]) -> tuple[int, i
     The names have weights. They count from a sum of 2, as a title may hold one of weight 1.
     """
     known = sum(names.get(name, 0) for name in {bare(cell) for cell in row})
-    # The corner of a matrix may be empty.
-    width = 1 + sum(cell != "" for cell in row[1:]) if any(cell != "" for cell in row) else 0
-    return (known if known > 1 and width > 1 else 0), width
+    filled = sum(cell != "" for cell in row)
+    # The corner of a matrix may be empty. A lone word is a title, or a banner over the columns.
+    return (known if known > 1 and filled > 1 else 0), filled + (filled > 0 and row[0] == "")
 
 
 def delimited_cells(text: str, names: Mapping[str, int], path: Path) -> Cells:
@@ -91,6 +97,12 @@ def _split(stream: Iterable[str], cells: Cells, path: Path) -> Cells:
     line = first = len(cells.above) + 1
     try:
         for row in reader:
+            if reader.line_num + first > line + 1 and _swallows_rows(row, cells.delimiter):
+                raise InputError(
+                    f"{path}, row {line}: a quotation mark opens here and closes in row "
+                    f"{reader.line_num + first - 1}, which makes these rows one. Delete stray "
+                    "quotation marks and ditto marks, or the line breaks within the cell."
+                )
             if "".join(row).strip():
                 cells.append(row, line)
             line = reader.line_num + first
@@ -99,3 +111,13 @@ def _split(stream: Iterable[str], cells: Cells, path: Path) -> Cells:
             f"{path}, row {line}: not valid CSV ({error}). Check the quotation marks."
         ) from None
     return cells
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """A cell of several lines starts with the rest of one row, and ends with part of another."""
+    cut = ((place, re.split(r"[\r\n]", cell)) for place, cell in enumerate(row))
+    return len(row) > 1 and any(
+        (lines[0].count(delimiter), lines[-1].count(delimiter)) == (len(row) - 1 - place, place)
+        for place, lines in cut
+        if len(lines) > 1
+    )

@@ -19,7 +19,7 @@ from wardrop.data.tables.source import Source
 _DATA_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".ods", ".omx", ".tntp", ".toml")
 _RESULT_ENDINGS = ("_flow.tntp", "_flows.tntp", "_flows.csv", "_flows.omx")
 _CHOICES = ("encoding", "omx_matrix", "omx_lookup")
-_GMNS_DETAIL = ("zone", "geometry", "lane", "location", "use_definition", "use_group")
+_GMNS_DETAIL = ("zone", "geometry", "lane", "location", "use_definition")
 """Tables of GMNS that could not change a link's cost or a route."""
 
 Files = dict[str, Path]
@@ -66,6 +66,7 @@ def salvage_case(folder: str | os.PathLike[str]) -> tuple[Case, list[str]]:
         **parts,
         name=folder.resolve().name,
         _sources=contents.sources,
+        _encoding=contents.choices.get("encoding"),
         _warnings=(*contents.warnings, *unread),
         _faults=faults,
     )
@@ -144,7 +145,7 @@ def _read_gmns(files: Files, into: Contents) -> None:
     for stem in _GMNS_DETAIL:
         take(stem)
     with collecting(into.faults):
-        gmns.read_network(link, take("node"), take("config"), into)
+        gmns.read_network(link, take("node"), take("config"), take("use_group"), into)
     if path := take("demand"):
         if zonal := gmns.read_demand(path, into):
             into.add("trips", gmns.between_nodes(*zonal, into), zonal[1])
@@ -183,6 +184,13 @@ def _read_settings(path: Path, into: Contents) -> None:
         raise InputError(f"{path}: {error}. Write lines such as interval_minutes = 5.") from None
     into.sources["settings"] = Source(str(path))
     known = (*SETTINGS, "schedule")
+    if isinstance(schedule := settings.get("schedule"), dict):
+        for name in (name for name in (*SETTINGS, *_CHOICES) if name in schedule):
+            into.faults.append(
+                f"{path}: {name} stands below [schedule], which makes it part of the schedule. "
+                "Move it above that line."
+            )
+            settings.setdefault(name, schedule.pop(name))
     for name, setting in settings.items():
         if name in known:
             into.settings[name] = setting

@@ -42,10 +42,24 @@ def read_table(path: Path, layout: Table, into: Contents) -> tuple[pd.DataFrame,
     into.warnings += _data_above_header(cells, frame.shape[1], path)
     frame = frame.rename(columns=lambda name: known.get(bare(name), name))
     frame, source = as_rows(frame, layout, source, into)
+    if source.headings and cells.beside:
+        into.warnings.append(
+            f"{Source(str(path)).at(cells.beside)}: the numbers to the right of the last header "
+            f"are not read. If they are data, head their column with its {source.headings}."
+        )
+    into.warnings += _short_year(frame, source)
     once = frame.columns[~frame.columns.duplicated(keep=False)]
     numbers = [c.name for c in layout.columns if c.kind == "number" and c.name in once]
     rewrite_numbers(frame, numbers, cells.delimiter, source, into)
     return frame, source
+
+
+def text_column(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column of text that may be absent, or have empty cells."""
+    found = [n for n, header in enumerate(table.columns) if bare(header) == bare(name)]
+    if not found:
+        return pd.Series("", index=table.index, dtype=str)
+    return table.iloc[:, found[0]].astype(str).str.strip().replace("NaN", "")
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
@@ -90,6 +104,17 @@ def _rectangle(cells: Cells, path: Path, into: Contents) -> tuple[pd.DataFrame, 
     grid[row[~spare], column[~spare]] = flat[~spare]
     used = [n for n, name in enumerate(header) if name or (grid[:, n] != "").any()]
     return pd.DataFrame(grid[:, used], columns=[header[n] for n in used], dtype=object), source
+
+
+def _short_year(frame: pd.DataFrame, source: Source) -> list[str]:
+    """In Europe 26.03.13 starts with the day, but in Japan with the year."""
+    for text in text_column(frame.head(1), "interval"):
+        if re.match(r"\d\d\.\d\d?\.\d\d(?!\d)", text):
+            return [
+                f"{source.at([0])}: interval is {text!r}, and such dates are read as day, month, "
+                "year. If the year comes first, write it in full, as in 2026-03-01 07:15."
+            ]
+    return []
 
 
 def _data_above_header(cells: Cells, width: int, path: Path) -> list[str]:

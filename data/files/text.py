@@ -44,9 +44,10 @@ def read_text(path: Path, into: Contents | None = None) -> str:
             # DOS programs end a file with Ctrl-Z.
             return text.lstrip("\ufeff").removesuffix("\x1a")
         line = text.count("\n", 0, text.index("\0")) + 1
+    chosen = f", nor {into.choices['encoding']}" if "encoding" in into.choices else ""
     raise InputError(
-        f"{path}, row {line}: not UTF-8 text. Save the file as UTF-8, or name its code page in "
-        'case.toml, as in encoding = "cp1251".'
+        f"{path}, row {line}: not UTF-8 text{chosen}. Save the file as UTF-8, or name its code "
+        'page in case.toml, as in encoding = "cp932" for Japanese or "cp1251" for Cyrillic.'
     )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wardrop.data.errors import InputError, listing
-from wardrop.data.files.cells import HEADER_WITHIN, Cells, header_rank
+from wardrop.data.files.cells import HEADER_WITHIN, Cells, Formatted, header_rank
 from wardrop.data.files.limits import MOST_BYTES, MOST_CELLS, check_size, refuse_above
 
 _MOST_SHEET_ROWS = 1_048_576
@@ -116,11 +116,14 @@ def _rows(sheet: Any, formulas: Any, path: Path) -> Rows:
 def _shown(cell: Any) -> str | float:
     """Text, but for a number with a fraction, whose point is no matter of spelling."""
     value = cell.value
-    if isinstance(value, float) and not value.is_integer():
-        return value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        # A format such as 000 shows 7 as the id 007.
+        # A format such as 000 shows 7 as the id 007, and 0.0 shows it as 7.0.
         digits = cell.number_format or ""
+        if re.fullmatch(r"0+\.0+", digits):
+            shown = f"{value:0{len(digits)}.{len(digits.partition('.')[2])}f}"
+            return Formatted(shown) if float(shown) == value else value
+        if isinstance(value, float) and not value.is_integer():
+            return value
         return str(int(value)).zfill(0 if digits.strip("0") else len(digits))
     if isinstance(value, time):
         return _to_the_second(datetime.combine(datetime.min, value))[11:]
@@ -141,5 +144,7 @@ def _from_header(rows: Rows, names: Mapping[str, int], path: Path) -> Cells:
     for line, row in chain(top[start:], rows):
         # Every cell stands under its header, so a note beside the table displaces nothing.
         cells.append((row + [""] * width)[:width], line)
+        if any(re.fullmatch("[0-9][0-9.,]*", str(cell)) for cell in row[width:]):
+            cells.beside.append(line)
         refuse_above(MOST_CELLS, len(cells.flat), "cells or more", path)
     return cells

@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Flags, Floats
-from wardrop.data.errors import InputError, listing, most_listed, refuse, suggestion
-from wardrop.data.tables.intervals import TIME_OF_DAY, Complain, interval_labels
+from wardrop.data.errors import InputError, listing, most_listed, refuse
+from wardrop.data.tables.intervals import TIME_OF_DAY, Complain, have_offsets, interval_labels
 from wardrop.data.tables.schema import Column, Table
 from wardrop.data.tables.source import Source
 
 NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
-_OTHER_NAMES = {"alpha": "b", "beta": "power", "thru": "through"}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _GUARD = re.compile(r"^'+(?=[=+@-])")
 _CONTROL = re.compile(r"[\x00-\x1f]")
@@ -51,22 +50,8 @@ def salvage_table(
             frame[column.name] = math.nan if column.if_empty is None else column.if_empty
     if lost.any():
         frame = frame[~lost]
-    faults += _repeated_rows(frame, [name for name in table.key if name in frame], source)
+    faults += _repeated_rows(frame, table, source)
     return frame
-
-
-def overlooked_columns(frame: pd.DataFrame, table: Table, source: Source) -> list[str]:
-    """Warnings about headers that seem to stand for an optional column that is not there."""
-    known = {bare(column.name): column.name for column in table.columns}
-    present = set(map(bare, frame.columns))
-    absent = [name for letters, name in known.items() if letters not in present]
-    warnings = []
-    for name in (name for name in frame.columns if bare(name) not in known):
-        spelling = _spelled(name).lower()
-        meant = _OTHER_NAMES.get(spelling, re.split(r"[^a-z]", spelling)[0])
-        if hint := suggestion(meant if meant in absent else spelling, absent):
-            warnings.append(f"{source.name}: the column {name!r} is not used.{hint}")
-    return warnings
 
 
 def instants(intervals: pd.Series) -> pd.Series:
@@ -109,6 +94,11 @@ def _with_known_headers(
         if any(column.kind != "number" for column in missing):
             raise InputError(fault)
         faults.append(fault)
+    if table.one_of and not any(name in frame for name in table.one_of):
+        faults.append(
+            f"{source.name}: no column named {' or '.join(table.one_of)}. The header must name "
+            f"one of them; it has {listing(map(repr, frame.columns))}."
+        )
     return frame if frame.index.is_unique else frame.reset_index(drop=True)
 
 
@@ -208,7 +198,8 @@ def _numbers(cells: pd.Series, column: Column, complain: Complain) -> Floats:
 
 
 def _flags(cells: pd.Series, column: Column, complain: Complain) -> pd.Series:
-    flags = _text(cells).str.lower().map({**_FLAGS, "": column.if_empty})
+    text = _text(cells).str.lower().str.replace(r"(?<=[01])\.0+$", "", regex=True)
+    flags = text.map({**_FLAGS, "": column.if_empty})
     complain(flags.isna().to_numpy(), "Write true or false.")
     return flags.astype(bool)
 
@@ -222,7 +213,8 @@ def _intervals(cells: pd.Series, column: Column, complain: Complain) -> pd.Serie
     return labels.iloc[codes].set_axis(cells.index)
 
 
-def _repeated_rows(frame: pd.DataFrame, key: list[str], source: Source) -> list[str]:
+def _repeated_rows(frame: pd.DataFrame, table: Table, source: Source) -> list[str]:
+    key = [name for name in table.key if name in frame]
     if not key:
         return []
     identity = frame[key].copy()
@@ -234,7 +226,28 @@ def _repeated_rows(frame: pd.DataFrame, key: list[str], source: Source) -> list[
     for _, rows in islice(groups, most_listed() - 1):
         labels = rows.index
         shared = ", ".join(f"{name} {frame.loc[labels[0], name]}" for name in key)
-        faults.append(f"{source.at(labels)}: {shared} occurs more than once. Keep one row.")
+        mend = _mend_of_repeat(frame.loc[labels], table)
+        faults.append(f"{source.at(labels)}: {shared} occurs more than once. {mend}")
     if rest := groups.ngroups - len(faults):
         faults.append(f"{source.name}: the same goes for {rest} more.")
     return faults
+
+
+def _mend_of_repeat(rows: pd.DataFrame, table: Table) -> str:
+    """Rows of a series may be sound, and only lack part of their time."""
+    if "interval" not in table.key:
+        return "Keep one row."
+    known = {column.name for column in table.columns}
+    if differ := [n for n, cells in rows.items() if n not in known and _text(cells).nunique() > 1]:
+        return (
+            f"The rows differ in {listing(map(repr, differ))}, which is not used. If that tells "
+            "their time, give all of it in a column named interval. If not, make them one row."
+        )
+    times = rows.get("interval")
+    if (
+        times is not None
+        and re.search(r"[ T]0[0-3]:", str(times.iloc[0]))
+        and not have_offsets(times)
+    ):
+        return "If the clocks went back, give every timestamp its UTC offset. If not, keep one row."
+    return "Keep one row."

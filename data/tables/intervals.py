@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, timedelta
-from unicodedata import normalize
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,12 @@ _CLOCK = re.compile(
     r"(?<![0-9:])(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9])(?:\.0+)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<offset>z|utc|gmt|[+-][0-9]{2}:?[0-9]{2})?$"
 )
+_SPAN = re.compile(
+    r"(?<![0-9:tT])(?P<start>[0-9]{1,2}:[0-9]{2}(?P<seconds>:[0-9]{2})?)"
+    r"(?P<dash>-| - | ?[\u2013~\u301c] ?)(?P<end>[0-9]{1,2}:[0-9]{2}(?(seconds):[0-9]{2}))"
+    r"(?i: ?uhr)?$"
+)
+_WESTERN_OFFSET = re.compile(r"-(?:(?:0[0-9]|1[0-2]):00|0[239]:30)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\(.\)")
 _DOTTED = re.compile(r"[0-9]{1,2}\. ?[0-9]{1,2}\.")
 _DATE_ORDERS = (
@@ -38,6 +44,7 @@ def interval_labels(text: pd.Series, complain: Complain) -> pd.Series:
 
     A timestamp that starts with the year keeps its spelling, for the output to repeat.
     """
+    text = _starts_of_spans(text.str.normalize("NFKC"))
     text = text.str.replace(f"^{_COMPACT}$", _spaced, regex=True)
     whole = _matches(text, _WHOLE_NUMBER)
     rest = ~whole & ~_are_stamps(text)
@@ -53,11 +60,16 @@ def interval_labels(text: pd.Series, complain: Complain) -> pd.Series:
         ~usual & ~serial,
         f"Write every interval as a whole number, or every one as a timestamp such as {_EXAMPLE}.",
     )
-    complain(
-        two_readings,
-        "The order of day and month is ambiguous, and no other date in the table settles it. "
-        f"Write the year first, as in {_EXAMPLE}.",
-    )
+    has_full_year = _matches(text, r".*[0-9]{4}.*")
+    for unclear, order in (
+        (two_readings & has_full_year, "The order of day and month"),
+        (two_readings & ~has_full_year, "With a year of two digits, the order of the date"),
+    ):
+        complain(
+            unclear,
+            f"{order} is ambiguous, and no other date in the table settles it. Write the year "
+            f"first and in full, as in {_EXAMPLE}.",
+        )
     if usual is whole or not len(text):
         return text.where(whole, "0").astype(float).astype("int64")
     if usual is clocks:
@@ -71,6 +83,25 @@ def interval_labels(text: pd.Series, complain: Complain) -> pd.Series:
     if offsets.nunique() > 3:
         complain(zoned, "What follows the time is read as a UTC offset. Give only the start.")
     return labels
+
+
+def have_offsets(stamps: pd.Series) -> bool:
+    """Of cleaned timestamps, of which all have a UTC offset or none has."""
+    return re.search(_OFFSET, str(stamps.iloc[0])) is not None
+
+
+def _starts_of_spans(text: pd.Series) -> pd.Series:
+    """A span such as 07:00-07:15 goes by its start. After a date, its end may be a UTC offset."""
+    spans = [span for span in map(_SPAN.search, text.tolist()) if span]
+    times = sorted({(span["start"], span["end"]) for span in spans})
+    # One offset would serve many starts, whereas each span ends before the next begins.
+    follow_on = len(times) > 1 and all(a < b <= c and b != d for (a, b), (c, d) in pairwise(times))
+    may_be_offsets = all(
+        span.start() and _WESTERN_OFFSET.fullmatch(span["dash"] + span["end"]) for span in spans
+    )
+    if may_be_offsets and not follow_on:
+        return text
+    return text.str.replace(_SPAN, r"\g<start>", regex=True)
 
 
 def _matches(text: pd.Series, pattern: str) -> Flags:
@@ -111,10 +142,9 @@ def _respelled(texts: list[str]) -> tuple[list[str], list[bool]]:
 
 def _parts(text: str) -> tuple[str, timedelta | None, str]:
     """The date as written, the time since midnight, and the UTC offset."""
-    text = normalize("NFKC", text[:80]).lower()
-    text = re.sub(r"(?<=[0-9])時([0-9]{2})分", r":\1", text)
-    # A span of the day, such as 07:00-07:15, goes by its start.
-    text = re.sub(r"^([0-9:]{4,8}) ?[-\u2013~] ?[0-9:]{4,8}$", r"\1", text)
+    text = text[:80].lower().removesuffix("uhr").strip()
+    text = re.sub(r"(?<=[0-9])時(?:([0-9]{1,2})分)?", lambda m: f":{m[1] or '':0>2}", text)
+    text = re.sub(r"^(20[0-9]{2})([01][0-9])([0-3][0-9])(?=[ t])", r"\1-\2-\3", text)
     clock = _CLOCK.search(text)
     if clock is None or int(clock["hour"]) > (12 if clock["half"] else 24):
         return text, None, ""

@@ -24,6 +24,8 @@ class Table:
     columns: tuple[Column, ...]
     key: tuple[str, ...]
     """The columns that no two rows may share. With none, repeated rows add up."""
+    one_of: tuple[str, ...] = ()
+    """Optional columns that may not all be left out."""
 
 
 def _measured(name: str) -> Column:
@@ -93,6 +95,7 @@ TABLES = {
             _optional("travel_time", math.nan),
         ),
         ("day", "period", "link_id"),
+        one_of=("count", "travel_time"),
     ),
     "true_od": Table((_INTERVAL, *_PAIR, _measured("flow")), ("interval", "origin", "destination")),
 }

@@ -17,10 +17,11 @@ def check(
     from wardrop.checks import check_case
     from wardrop.data.case import tables_of
     from wardrop.data.files.folder import salvage_case
+    from wardrop.dynamic_assignment.elastic.settings import check_schedule
 
     with listing_up_to(_MOST_LISTED):
         sound, faults = salvage_case(case)
-        flaws = check_case(sound)
+        flaws = check_case(sound) + check_schedule(sound)
     faults += [flaw.message for flaw in flaws if flaw.is_fault]
     warnings = [*sound._warnings, *(flaw.message for flaw in flaws if not flaw.is_fault)]
     for title, messages in (("Faults", faults), ("Warnings", warnings)):

@@ -170,6 +170,15 @@ def _link_checks(loaded: Loaded, times: Floats) -> list[Check]:
             "The largest share of a link's vehicles that leave sooner or later than its free-flow "
             "time and a first-in, first-out queue dictate",
         ),
+        Check.of_worst(
+            "off_route",
+            curves.vehicles
+            * ~loaded.traffic.leads_to.any(axis=0)
+            / loaded.traffic.pairs.trips.mean(),
+            _TOLERANCE,
+            "The most vehicles on a link that no pair's routes use, relative to a pair's trips",
+            lambda link: f"link {ids[link]}",
+        ),
     ]
 
 

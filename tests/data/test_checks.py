@@ -68,6 +68,38 @@ def test_a_broken_network_does_not_hide_the_other_files(run):
     assert (status, "links.csv, row 1" in output, "counts.csv, row 2" in output) == (2, True, True)
 
 
+def test_a_link_with_a_wrong_id_puts_no_blame_on_the_ids_of_other_files(run):
+    links, trips = LINKS.replace("a,1,2", "a,1,"), "origin,destination,trips\n1,3,5\n9,3,5"
+    _, output = run(links=links, trips=trips, counts="link_id,count\na,5", nodes="node_id\n1")
+    assert "row 3: origin '9' is not a node" in output
+    assert "links.csv, row 2: left out of the other checks, so a route may seem" in output
+    assert ("counts.csv" in output, "nodes.csv" in output) == (False, False)
+
+
+SCHEDULE = "[schedule]\ntheta = 1\nwork_start = 0\nfirst_arrival = -9\nlast_arrival = 9\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "expected"),
+    [
+        (SCHEDULE, 0, "no faults, no warnings"),
+        (f"{SCHEDULE}erly = 0.5", 0, "Did you mean 'early'?"),
+        (f"{SCHEDULE}early = 2\nwork_start_share = [1, 1]".replace("= 9", "= -9"), 2, "3 faults"),
+        ("[schedule]\ntheta = -1", 2, "4 faults"),
+        ("schedule = 5", 2, "schedule is 5"),
+    ],
+)
+def test_the_schedule_is_checked(run, text, status, expected):
+    found, output = run(links=LINKS, **{"case.toml": text})
+    assert (found, expected in output) == (status, True)
+
+
+def test_a_route_over_ids_with_spaces_may_be_written_as_its_message_says(run):
+    links = LINKS.replace("a,1", "Main St,1")
+    assert '"""Main St""" in the text' in run(links=links, probes="route,count\nMain St b,1")[1]
+    assert run(probes='route,count\n"""Main St"" b",1')[0] == 0
+
+
 def test_a_tntp_file_is_read_past_its_first_fault(run):
     net = "1 2 9 1 5 0.15 4 ;\nA 3 9 1 5 0.15 4 ;\n2 3 -9 1 5 0.15 4 ;"
     _, output = run(**{"a_net.tntp": net, "a_trips.tntp": "Origin 2\n3 : x; 1 : 4;\n3 ; 7 : 1;"})
@@ -119,7 +151,8 @@ STAMPED = "interval,origin,count\n2026-03-01 07:00,1,5\n2026-03-01 07:{},1,5"
         ({"travel_times": series("link_id", "travel_time", a=[65])}, "65 times free_flow", False),
         ({"counts": series("link_id", "count", a=[1200, 900])}, "not as an hourly rate", False),
         ({"trips": "origin,destination,trips\n1,3,20000"}, "11 times the capacity", False),
-        ({"observations": "day,period,link_id\n1,am,a\n2,AM,a"}, "'am', 'AM' are estim", False),
+        ({"observations": "day,period,link_id,count\n1,am,a,\n2,AM,a,"}, "'am', 'AM' are", False),
+        ({"observations": "day,link_id,count\nmon,a,\nMon.,b,"}, "days 'mon', 'Mon.' are", False),
         (
             {"links": LINKS.replace(",1\n", ",\n"), "speeds": series("link_id", "speed", b=[50])},
             "links.csv, row 3: no length",
@@ -147,9 +180,10 @@ def test_each_flaw_is_found_where_its_tables_are_read(read, tables, expected, is
             "inflows": inflows(*[100] * 12),
             "exits": exits(*[50] * 12),
         },
+        {"observations": "day,link_id,count\n1.11.2026,a,5\n11.1.2026,a,5"},
         {"speeds": series("link_id", "speed", a=[58, 40, 30, 20, 20, 20, 20, 20, 30, 55])},
     ],
-    ids=["just FIFO", "missing count", "uncounted exit", "queue"],
+    ids=["just FIFO", "missing count", "uncounted exit", "two days", "queue"],
 )
 def test_sound_data_draws_nothing(read, tables):
     case = read({"case.toml": "interval_minutes = 5"}, **{"links": LINKS, **tables})

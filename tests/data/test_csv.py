@@ -38,6 +38,11 @@ def test_other_columns_are_kept(read):
     assert read(links=f'{HEADER},street\na,1,2,5,9,"High, St"').links["street"][0] == "High, St"
 
 
+def test_a_remark_may_have_several_lines(read):
+    remark = "Wet, dark,\ncold, windy, late"
+    assert read(counts=f'link_id,count,remark\na,5,"{remark}"').counts["remark"][0] == remark
+
+
 SPELLINGS = {
     "byte-order mark": PLAIN.encode("utf-8-sig"),
     "UTF-16": PLAIN.encode("utf-16"),
@@ -77,7 +82,8 @@ def test_spellings_read_alike(read, text):
         ("c,3,4,5,1,800", "the number of cells is 6, but 5", "quotation marks"),
         ("c,3,4,5,1,", "the number of cells is 6, but 5", "quotation marks"),
         ('"c,3,4,5,9', "not valid CSV", "quotation marks"),
-        ('"c,3,4,5,9\nd",4,5,5,9', r"link_id is 'c,3,4,5,9\nd'", "quotation marks"),
+        ('"c,3,4,5,9\nd",4,5,5,9', "a quotation mark opens here and closes in row 6", "stray"),
+        ('"c\nd",4,5,5,9', r"link_id is 'c\nd'", "quotation marks"),
         ("c\0,3,4,5,9", "not UTF-8", "Save the file as UTF-8"),
     ],
 )
@@ -108,6 +114,11 @@ def test_a_bad_link_is_named_by_its_line(refusal, row, fault, mend):
         ("counts", f"{COUNTS}01/03/2026 07:15,a,1", "day and month is ambiguous"),
         ("counts", f"{COUNTS}2026-03-01 07:15,a,1\n2026-03-01T07:15:00,a,2", "more than once"),
         ("counts", f"{COUNTS}2026-03-01 07:15+01:00,a,1\n2026-03-01 07:30,a,2", "UTC offset"),
+        ("observations", "day,link_id,flow\n1,a,5", "no column named count or travel_time"),
+        ("links", f'{HEADER},name\na,1,2,5,9,"\nb,2,3,5,9,"', "row 2: a quotation mark opens"),
+        ("counts", 'link_id,name,count\na,"Main,5\nb,12",6', "row 2: a quotation mark opens"),
+        ("links", f"{HEADER};b\na;1;2;5;1.800;0.15\nb;2;3;5;900;0.15".replace(",", ";"), "two rea"),
+        ("links", PLAIN.replace("ä", "ｼﾝｼﾞｭｸ").encode("cp932"), '"cp932" for Japanese'),
         ("counts", "link_id;count\na;1.200\nb;15", "row 2: count is '1.200', which has two"),
     ],
 )
@@ -146,6 +157,12 @@ def test_intervals_are_integers_or_keep_their_spelling(read, written, kept):
     assert counts["interval"].tolist() == (kept or written)
 
 
+def test_a_utc_offset_in_one_table_only_is_refused(refusal):
+    inflows = "interval,origin,count\n2026-03-01T07:00+01:00,1,1"
+    message = refusal(counts=f"{COUNTS}2026-03-01 07:00,a,1", inflows=inflows)
+    assert "timestamps with a UTC offset in" in message
+
+
 def test_tables_share_one_kind_of_interval(refusal):
     message = refusal(counts=f"{COUNTS}0,a,1", inflows="interval,origin,count\n2026-03-01,1,1")
     assert "counts.csv and timestamps in" in message
@@ -164,6 +181,7 @@ def test_settings_are_read(read):
         ("interval_minutes = 0", "Make it a number above 0"),
         ("toll_factor = '1'", "Make it a number of 0 or more"),
         ("toll_factor = true", "Make it a number of 0 or more"),
+        ("[schedule]\ntheta = 1\ntoll_factor = 1", "toll_factor stands below [schedule]"),
         ("toll_factor = nan", "Make it a number of 0 or more"),
     ],
 )
@@ -186,6 +204,13 @@ def test_bad_settings_are_refused(refusal, text, expected):
         ("links.csv", f"{HEADER},alpha\na,1,2,5,9,2", "Did you mean 'b'?"),
         ("links.csv", f"{HEADER},Length (km)\na,1,2,5,9,2", "Did you mean 'length'?"),
         ("links.csv", f"{HEADER}\na,1,2,0,0", "row 2: capacity and free_flow_time are both 0"),
+        ("links.csv", f"{HEADER},BPR_beta\na,1,2,5,9,2", "Did you mean 'power'?"),
+        (
+            "links.csv",
+            f"{HEADER},directed\na,1,2,5,9,false\nb,2,1,5,9,false\nc,2,3,5,9,FALSE",
+            "row 4: the column 'directed' is not used",
+        ),
+        ("observations.csv", "day,link_id,volume,travel_time,sky\n1,a,9,5,wet", "holds the count,"),
         ("nodes.csv", "node_id,through\n02,false", "row 2: no link touches '02'"),
     ],
 )

@@ -3,6 +3,7 @@
 import io
 import json
 import sys
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -48,6 +49,11 @@ def test_rows_and_columns_may_have_their_own_zones_and_an_na_value(read):
     assert read(files).trips.to_numpy().tolist() == TRIPS
 
 
+def test_an_na_value_may_be_more_precise_than_its_matrix(read):
+    matrix = np.where(MATRIX > 0, MATRIX, 1e20).astype(np.float32)
+    assert read(omx({"m": matrix}, m={"NA": 1e20})).trips.to_numpy().tolist() == TRIPS
+
+
 def test_with_no_lookup_zones_count_from_one(read):
     case = read(omx({"m": MATRIX}))
     assert case.trips.to_numpy().tolist() == TRIPS
@@ -66,12 +72,13 @@ def test_one_of_several_matrices_must_be_chosen(read, refusal):
     ("files", "expected"),
     [
         (omx({"m": -MATRIX}), "(matrix m), rows 1, 2: trips is '-5'"),
+        (omx({"m": MATRIX}, {"taz": [1, 1, 3]}), "zone 1 occurs more than once in the lookup"),
         (omx({"m": [1, 2]}), "not a matrix of numbers"),
         (omx({"m": MATRIX}, {"taz": [1, 2]}), "no lookups that fit"),
         (omx({"m": h5py.ExternalLink("other.omx", "/data/m")}), "no matrices that fit"),
         ({"trips.omx": b"origin,destination"}, "cannot be read as an OMX file"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_bad_omx_file_is_refused(refusal, files, expected):
     assert expected in refusal(files)
@@ -167,6 +174,12 @@ def test_a_bad_flow_file_is_refused(case, tmp_path, text, expected):
     (tmp_path / "a.tntp").write_text(text)
     with pytest.raises(InputError, match=expected):
         read_answer(tmp_path / "a.tntp", case)
+
+
+def test_an_answer_is_read_in_the_code_page_of_its_case(read, tmp_path):
+    case = replace(read({"case.toml": "encoding = 'cp1251'"}))
+    (tmp_path / "a.csv").write_text("link_id,flow\nЖизнь,5", encoding="cp1251")
+    assert read_answer(tmp_path / "a.csv", case)["link_id"].tolist() == ["Жизнь"]
 
 
 def test_geojson_has_a_line_for_each_link_with_coordinates(case, flows):

@@ -63,6 +63,54 @@ def test_a_sidewalk_needs_no_capacity(read):
     assert case.links["link_id"].tolist() == ["a"]
 
 
+GROUPS = 'use_group,uses\nslow,"walk, wheels"\nwheels,"bike,slow"\nmotor,"bus,sov"\ntram,tram\n'
+
+
+@pytest.mark.parametrize(
+    ("uses", "is_kept", "warning"),
+    [
+        ("motor", True, None),
+        ("Slow", False, "row 3: left out"),
+        ("NONE", False, "row 3: left out"),
+        ('"tram,taxi"', False, "row 3: left out"),
+        ("horse", True, "row 3: allowed_uses is 'horse', which is not known to admit cars"),
+    ],
+)
+def test_uses_go_by_their_groups(read, uses, is_kept, warning):
+    link = "link_id,from_node_id,to_node_id,vdf_fftt,vdf_cap,allowed_uses\na,1,2,1,9,\nb,1,2,1,9,"
+    case = read({"link.csv": link + uses, "use_group.csv": GROUPS}, links=None)
+    assert len(case.links) == 1 + is_kept
+    assert [warning in found for found in case._warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "warning"),
+    [
+        ("vdf_alpah", "1", "Did you mean 'vdf_alpha'?"),
+        ("BPR_a", "1", "Did you mean 'b'?"),
+        ("is_directed", "false", "Did you mean 'directed'?"),
+        ("directed", "", "row 2: directed is empty"),
+        ("vdf_alpha1,vdf_alpha2,name,grade,parent_link_id,row_width", "1,1,x,0,,9", None),
+    ],
+)
+def test_a_column_that_misses_its_mark_is_warned_of(read, header, cells, warning):
+    link = f"link_id,from_node_id,to_node_id,vdf_fftt,vdf_cap,{header}\na,1,2,1,9,{cells}"
+    warnings = read({"link.csv": link}, links=None)._warnings
+    assert [warning in found for found in warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize("zone", ["7", "7.0"])
+def test_a_zone_written_as_a_float_is_found(read, zone):
+    files = town("Y", "7.0") | {"demand.csv": DEMAND.replace("Y", zone)}
+    assert read(files).trips.to_numpy().tolist() == [["1", "3", 15]]
+
+
+def test_given_times_need_no_unit_of_speed(read):
+    link = "link_id,from_node_id,to_node_id,length,vdf_fftt,vdf_cap\na,1,2,500,3,9"
+    links = read({"link.csv": link, "config.csv": "long_length,crs\nm,4326"}, links=None).links
+    assert links.loc[0, ["length", "free_flow_time"]].tolist() == [0.5, 3]
+
+
 def test_a_zone_of_several_nodes_is_joined_to_each(read):
     case = read(town("centroid", ""))
     assert case.trips.to_numpy().tolist() == [["zone_Z", "3", 15]]
@@ -97,6 +145,7 @@ def test_turn_restrictions_are_said_to_be_unused(read):
     [
         (town("mile,", "furlong,"), "config.csv, row 2: long_length is 'furlong'"),
         (town(",mph", ",knots"), "config.csv, row 2: speed is 'knots'"),
+        (town(",mph", ","), "config.csv, row 2: speed is not given"),
         (town("TRUE,2,", "TRUE,2000,", "config.csv"), "the units of length and free_speed"),
         (town("2,30,", "2,0,"), "link.csv, row 2: the link has no free_flow_time"),
         (town("1000,1", ",1"), "link.csv, row 3: the link has no capacity"),

@@ -6,10 +6,8 @@ from dataclasses import replace
 from datetime import datetime, time
 
 import openpyxl
-import pandas as pd
 import pytest
 
-from wardrop.data.tables.cleaning import instants
 from wardrop.data.tables.schema import TABLES
 
 # As the rows should come out: text for ids, and numbers for the rest.
@@ -138,49 +136,23 @@ def test_a_number_goes_by_the_decimal_mark_of_its_table(read, refusal, rows, cou
         assert "which has two readings. Write 1.2000 or 1200" in refusal(counts=table)
 
 
-def timed(*intervals):
-    return "interval;link_id;count\n" + "".join(f"{interval};a;1\n" for interval in intervals)
-
-
 @pytest.mark.parametrize(
-    "spellings",
+    ("cells", "is_doubted"),
     [
-        ("01/03/2026 19:15", "13/03/2026 00:05"),
-        ("3/1/2026 7:15 PM", "3/13/2026 12:05 am"),
-        ("3/1/26 19:15", "3/13/26 0:05"),
-        ("01.03.2026 19:15:00", "12.03.2026 24:05"),
-        ("1 Mar 2026 19:15", "13-Mar-2026 00:05"),
-        ("Sunday, March 1st, 2026 7:15 p.m.", "Friday, March 13, 2026 0:05"),
-        ("2026/3/1 19:15", "2026年3月13日 0時05分"),
-        ("202603011915", "20260313T000500"),
-        ("2026-03-01 19:15 UTC", "13/03/2026 01:05+01:00"),
+        (("1.200", "950"), True),
+        (("1.024", "950"), True),
+        (("1.200", "35"), True),
+        (("1.200", "3"), False),
+        (("1.125", "35"), False),
+        (("0.125", "950"), False),
+        (("1.200", "1950"), False),
+        (("1.200", "950.000"), False),
     ],
 )
-def test_timestamps_in_the_usual_spellings(read, spellings):
-    intervals = replace(read(counts=timed(*spellings))).counts["interval"]
-    expected = pd.to_datetime(["2026-03-01 19:15", "2026-03-13 00:05"], utc=True)
-    assert instants(intervals).tolist() == expected.tolist()
-
-
-def test_times_of_day_are_intervals(read):
-    intervals = read(counts=timed("7:45", "08:00:00", "8:15-8:30")).counts["interval"]
-    assert intervals.tolist() == ["07:45", "08:00", "08:15"]
-    assert instants(intervals).diff().dt.seconds.tolist()[1:] == [900, 900]
-
-
-@pytest.mark.parametrize(
-    ("spellings", "cause"),
-    [
-        (("01/03/2026 07:15", "02/03/2026 07:15"), "day and month is ambiguous"),
-        (("13/03/26 07:15",), "day and month is ambiguous"),
-        (("13/03/2026 07:15", "03/14/2026 07:15"), "row 3: interval is '03/14/2026 07:15'"),
-        (("46082.302083",), "spreadsheet's day number"),
-        (("23:45", "00:00"), "pass midnight"),
-        ([f"2026-03-01 0{h}:00-0{h + 1}:00" for h in range(5)], "read as a UTC offset"),
-    ],
-)
-def test_unclear_times_are_refused(refusal, spellings, cause):
-    assert cause in refusal(counts=timed(*spellings))
+def test_a_point_among_tabs_is_decimal_with_a_warning_at_signs_of_grouping(read, cells, is_doubted):
+    case = read(counts="link_id\tcount\na\t{}\nb\t{}".format(*cells))
+    assert case.counts["count"].tolist() == [float(cell) for cell in cells]
+    assert ["do not group" in warning for warning in case._warnings] == [True] * is_doubted
 
 
 @pytest.mark.parametrize(
@@ -212,12 +184,26 @@ def test_the_date_of_a_static_count_is_no_interval(read):
     [
         "origin,1,2,3\n1,0,5,7.5\n2,,-,9\n3,0,0,0",
         "Trips, morning\nFrom \\ To;3;2\n2;9;0\n1;7,5;5",
-        "destination/origin,1,2\n2,5,0\n3,7.5,9",
+        "destination\\origin,1,2\n2,5,0\n3,7.5,9",
+        "Origin → / Destination ↓,1,2\n2,5,0\n3,7.5,9",
+        *(
+            f"{top}\n1,5,7.5\n2,0,9"
+            for top in (
+                *("To →,2,3", "Destination → / Origin ↓,2,3", "↓ From / To →,2,3", "From → To,2,3"),
+                *("Destination,2,3\nOrigin,,", ",Destination,\nFrom,2,3"),
+            )
+        ),
     ],
 )
 def test_trips_as_a_matrix(read, matrix):
     trips = read(trips=matrix).trips[["origin", "destination", "trips"]]
     assert sorted(trips.to_numpy().tolist()) == [["1", "2", 5], ["1", "3", 7.5], ["2", "3", 9]]
+
+
+def test_a_zone_may_be_called_d(read):
+    links = "link_id,from_node,to_node,free_flow_time,capacity\na,O,D,5,9"
+    case = read(links=links, trips="origin,D\nO,5", exits="interval,D\n0,4")
+    assert (case.trips["destination"][0], case.exits["destination"][0]) == ("D", "D")
 
 
 def test_a_symmetric_matrix_needs_no_direction(read):
@@ -228,6 +214,10 @@ def test_a_symmetric_matrix_needs_no_direction(read):
     ("name", "table", "cause"),
     [
         ("trips", ",1,2\n1,0,5\n2,6,0", "does not say its direction"),
+        *(
+            ("trips", f"{corner},1,2\n1,0,5\n2,6,0", "does not say its direction")
+            for corner in ("To/From", '"From\nTo"', "From →", "Destination → / Origin")
+        ),
         ("trips", "zone;1;2\n1;0;5,5\n2;6,5;0", "does not say its direction"),
         ("trips", "0,5\n6,0", "Put the zones' ids in the first row and column"),
         ("trips", "from,to,volume\n1,2,5", "no column named origin, destination, trips"),
@@ -262,6 +252,23 @@ def test_a_workbook_gives_what_its_cells_show(read):
     ]
 
 
+def test_a_format_with_decimals_spells_an_id_and_leaves_a_number_alone(read):
+    header = ["link_id", "from_node", "to_node", "free_flow_time", "capacity"]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(header, [1, 1.1, 1.25, 2, "900,5"])))
+    for cell, shown in zip(book.active[2], ("0.0", "0.00", "0.0", "0.000"), strict=False):
+        cell.number_format = shown
+    book.save(buffer := io.BytesIO())
+    links = read({"links.xlsx": buffer.getvalue()}, links=None).links
+    assert links.loc[0, header].tolist() == ["1.0", "1.10", "1.25", 2, 900.5]
+
+
+def test_a_column_of_a_grid_with_no_header_is_not_dropped_in_silence(read):
+    (warning,) = read(
+        {"counts.xlsx": workbook(["interval", "a"], [0, 5, 6], [1, 5, "wet"])}
+    )._warnings
+    assert "row 2: the numbers to the right of the last header" in warning
+
+
 COUNT = [["link_id", "count"], ["a", 1]]
 
 
@@ -275,6 +282,7 @@ COUNT = [["link_id", "count"], ["a", 1]]
         ({"counts.xlsx": b"link_id,count"}, "cannot be read as an xlsx workbook"),
         ({"counts.csv": workbook(*COUNT)}, "is a workbook or an archive"),
         ({"counts.xlsx": workbook(*COUNT), "counts.csv": "link_id,count"}, "both give the counts"),
+        ({"trips.xlsx": workbook(["  To\nFrom", 1, 2], [1, 0, 4], [2, 5, 0])}, "its direction"),
         ({"case.toml": "encoding = 'hex'"}, "encoding is 'hex'. Write a code page"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

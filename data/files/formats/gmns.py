@@ -4,45 +4,28 @@ It has no delay function and no demand. Those go by the names in use with DTALit
 """
 
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from wardrop.data.errors import InputError, collecting, listing
+from wardrop.data.errors import collecting, listing
 from wardrop.data.files.contents import Contents
-from wardrop.data.files.tables import read_table
-from wardrop.data.tables.cleaning import bare, salvage_table
+from wardrop.data.files.formats.gmns_units import km_and_minutes
+from wardrop.data.files.formats.gmns_uses import closed_to_cars
+from wardrop.data.files.tables import read_table, text_column
+from wardrop.data.tables.cleaning import salvage_table
+from wardrop.data.tables.overlooked import overlooked_columns
 from wardrop.data.tables.schema import Column, Table
 from wardrop.data.tables.source import Source
 
-_MILE, _FOOT = 1.609344, 0.0003048
-_UNITS = {
-    "long_length": {
-        r"km|kilomet(er|re)s?": 1.0,
-        r"m|met(er|re)s?": 0.001,
-        r"mi|miles?": _MILE,
-        r"ft|foot|feet": _FOOT,
-    },
-    "speed": {
-        r"kph|kmh|(km|kilomet(er|re)s?)(/|p|per)(h|hr|hour)": 1.0,
-        r"mph|(mi|miles?)(/|per)(h|hr|hour)": _MILE,
-        r"(m|met(er|re)s?)(/|p|per)(s|sec|second)": 3.6,
-        r"fps|(ft|feet)(/|per)(s|sec|second)": 3600 * _FOOT,
-    },
-}
 _DELAY_NAMES = {
     "b": ("vdf_alpha", "vdf_alpha1", "bpr_alpha", "bpr_alpha1", "alpha", "b"),
     "power": ("vdf_beta", "vdf_beta1", "bpr_beta", "bpr_beta1", "beta", "power"),
     "free_flow_time": ("vdf_fftt", "vdf_fftt1", "free_flow_time", "fftt"),
     "capacity": ("vdf_cap", "vdf_cap1"),
 }
-_NOT_FOR_CARS = {"walk", "ped", "pedestrian", "bike", "bicycle", "bus", "rail", "transit"}
-_PATHS = ("sidewalk", "crosswalk", "footway", "bikeway", "cycleway")
-_LONGEST_USUAL_LINK = 20
-"""In miles or km. With longer ones, lengths are likely to be in metres or feet."""
 
 
 def _optional(*names: str, least: float = 0.0) -> list[Column]:
@@ -60,11 +43,12 @@ _LINK = Table(
     (),
 )
 _NODE = Table((Column("node_id"), *_optional("x_coord", "y_coord", least=-math.inf)), ("node_id",))
-_CONFIG = Table(tuple(map(Column, _UNITS)), ())
 _DEMAND = Table((Column("o_zone_id"), Column("d_zone_id"), Column("volume", "number")), ())
 
 
-def read_network(link: Path, node: Path | None, config: Path | None, into: Contents) -> None:
+def read_network(
+    link: Path, node: Path | None, config: Path | None, use_group: Path | None, into: Contents
+) -> None:
     """The nodes keep a column zone_id, in which a centroid stands for its whole zone."""
     nodes = None
     if node:
@@ -72,11 +56,7 @@ def read_network(link: Path, node: Path | None, config: Path | None, into: Conte
             nodes, node_source = _read(node, _NODE, into)
     written, source = read_table(link, _LINK, into)
     table = salvage_table(written, _LINK, source, into.faults)
-    if "directed" not in written and len(rows := table.index[table["dir_flag"] < 1]):
-        into.warnings.append(
-            f"{source.at(rows)}: dir_flag only orients a link's shape, so the link is taken to be "
-            "one-way. Add the column directed, with false for a two-way link."
-        )
+    into.warnings += _overlooked(written, source) + _unstated_directions(written, table, source)
     if nodes is not None:
         for end in ("from_node_id", "to_node_id"):
             if len(ids := table.loc[~table[end].isin(nodes["node_id"]), end]):
@@ -84,7 +64,7 @@ def read_network(link: Path, node: Path | None, config: Path | None, into: Conte
                     f"{source.at(ids.index)}: {end} {listing(map(repr, ids.unique()))} is not a "
                     f"node of {node}. Correct it, or add the node."
                 )
-    roads = _roads(table, source, into)
+    roads = _roads(table, source, use_group, into)
     links, source = _both_ways(_links(roads, source, config, into), roads["directed"], source)
     into.add("links", links, source)
     if nodes is not None:
@@ -111,7 +91,11 @@ def between_nodes(trips: pd.DataFrame, source: Source, into: Contents) -> pd.Dat
     if nodes is None or "zone_id" not in nodes or (nodes["zone_id"] == "").all():
         return trips
     ends = trips[["origin", "destination"]].astype(str)
-    members = nodes[nodes["zone_id"].isin({*ends["origin"], *ends["destination"]})]
+    named, zone = {*ends["origin"], *ends["destination"]}, nodes["zone_id"]
+    # A column with empty cells often has its zone 1 written as 1.0.
+    whole = zone.str.replace(r"(?<=[0-9])\.0$", "", regex=True)
+    zone = zone.where(zone.isin(named) | whole.isin(zone), whole)
+    members = nodes.assign(zone_id=zone)[zone.isin(named)]
     shared = members["zone_id"].duplicated(keep=False)
     node_of = dict(zip(members["zone_id"], members["node_id"], strict=True))
     if shared.any():
@@ -131,23 +115,36 @@ def _read(path: Path, layout: Table, into: Contents) -> tuple[pd.DataFrame, Sour
     return salvage_table(frame, layout, source, into.faults), source
 
 
-def _words(table: pd.DataFrame, name: str) -> pd.Series:
-    """A column of text that may be absent, or have empty cells."""
-    found = [n for n, header in enumerate(table.columns) if bare(header) == bare(name)]
-    if not found:
-        return pd.Series("", index=table.index, dtype=str)
-    return table.iloc[:, found[0]].astype(str).str.strip().replace("NaN", "")
+def _overlooked(written: pd.DataFrame, source: Source) -> list[str]:
+    """Once a quantity is given, a name close to its others is that of a later period."""
+    given = [names for names in _DELAY_NAMES.values() if any(name in written for name in names)]
+    spare = {"dir_flag", *(name for names in given for name in names)}.difference(written.columns)
+    columns = [column for column in _LINK.columns if column.name not in spare]
+    return overlooked_columns(written, Table((*columns, Column("allowed_uses")), ()), source)
+
+
+def _unstated_directions(written: pd.DataFrame, table: pd.DataFrame, source: Source) -> list[str]:
+    if "directed" in written:
+        rows, reason = written.index[text_column(written, "directed") == ""], "directed is empty"
+    else:
+        rows, reason = table.index[table["dir_flag"] < 1], "dir_flag only orients a link's shape"
+    if rows.empty:
+        return []
+    return [
+        f"{source.at(rows)}: {reason}, so the link is taken to be one-way. In a column named "
+        "directed, write true for that, or false for a two-way link."
+    ]
 
 
 def _first(table: pd.DataFrame, quantity: str) -> pd.Series:
     return table[list(_DELAY_NAMES[quantity])].bfill(axis="columns").iloc[:, 0]
 
 
-def _roads(table: pd.DataFrame, source: Source, into: Contents) -> pd.DataFrame:
-    uses = _words(table, "allowed_uses")
-    barred = [u for u in uses.unique() if u and {*re.findall(r"\w+", u.lower())} <= _NOT_FOR_CARS]
-    closed = uses.isin(barred) | ((table["lanes"] == 0) & ~(_first(table, "capacity") > 0))
-    closed |= (uses == "") & _words(table, "facility_type").str.lower().isin(_PATHS)
+def _roads(
+    table: pd.DataFrame, source: Source, use_group: Path | None, into: Contents
+) -> pd.DataFrame:
+    closed = closed_to_cars(table, source, use_group, into)
+    closed |= (table["lanes"] == 0) & ~(_first(table, "capacity") > 0)
     if closed.any():
         into.warnings.append(
             f"{source.at(table.index[closed])}: left out, as lanes, allowed_uses or facility_type "
@@ -159,14 +156,8 @@ def _roads(table: pd.DataFrame, source: Source, into: Contents) -> pd.DataFrame:
 def _links(
     roads: pd.DataFrame, source: Source, config: Path | None, into: Contents
 ) -> pd.DataFrame:
-    time, capacity = _first(roads, "free_flow_time"), _first(roads, "capacity")
-    km = kmh = 1.0
-    if config:
-        with collecting(into.faults):
-            km, kmh = _units(config, into)
-    elif roads["length"].notna().any():
-        _without_units(roads.loc[time.isna(), "length"].dropna(), source, into)
-    speed = (kmh * roads["free_speed"]).where(roads["free_speed"] > 0)
+    km, minutes = km_and_minutes(roads, _first(roads, "free_flow_time"), source, config, into)
+    capacity = _first(roads, "capacity")
     if len(
         rows := roads.index[capacity.isna() & roads["capacity"].notna() & roads["lanes"].isna()]
     ):
@@ -178,9 +169,9 @@ def _links(
             "link_id": roads["link_id"],
             "from_node": roads["from_node_id"],
             "to_node": roads["to_node_id"],
-            "free_flow_time": time.fillna(60 * km * roads["length"] / speed),
+            "free_flow_time": minutes,
             "capacity": capacity.fillna(roads["capacity"] * roads["lanes"].fillna(1)),
-            "length": roads["length"] * (km if config else math.nan),
+            "length": km,
             "b": _first(roads, "b"),
             "power": _first(roads, "power"),
             "toll": roads["toll"],
@@ -199,34 +190,6 @@ def _links(
     return links
 
 
-def _units(path: Path, into: Contents) -> list[float]:
-    """A unit of length in km, and one of speed in km/h."""
-    config, source = _read(path, _CONFIG, into)
-    if len(config) != 1:
-        raise InputError(f"{path} must have one row, with the units of long_length and speed.")
-    sizes = []
-    for name, units in _UNITS.items():
-        unit = config[name].iloc[0]
-        sizes += [size for spelling, size in units.items() if re.fullmatch(spelling, bare(unit))]
-        if len(sizes) <= list(_UNITS).index(name):
-            raise InputError(
-                f"{source.at(config.index)}: {name} is {unit!r}, which is not a known unit. Write "
-                "km, m, mile or foot for long_length, and kph, mph or m/s for speed."
-            )
-    return sizes
-
-
-def _without_units(timed_by_length: pd.Series, source: Source, into: Contents) -> None:
-    mend = "Add config.csv with the columns long_length and speed, and a row such as: m, kph."
-    if len(timed_by_length) and timed_by_length.median() > _LONGEST_USUAL_LINK:
-        into.faults.append(f"{source.name}: the units of length and free_speed are unknown. {mend}")
-    else:
-        use = "used only over free_speed, in the same unit per hour" if len(timed_by_length) else ""
-        into.warnings.append(
-            f"{source.name}: length has no unit, and is {use or 'not used'}. {mend}"
-        )
-
-
 def _both_ways(
     links: pd.DataFrame, directed: pd.Series, source: Source
 ) -> tuple[pd.DataFrame, Source]:
@@ -238,8 +201,8 @@ def _both_ways(
 
 
 def _nodes(table: pd.DataFrame) -> pd.DataFrame:
-    zone = _words(table, "zone_id").str.replace(r"(?<=[0-9])\.0$", "", regex=True)
-    centroid = _words(table, "node_type").str.lower().str.contains("centroid")
+    zone = text_column(table, "zone_id")
+    centroid = text_column(table, "node_type").str.lower().str.contains("centroid")
     return pd.DataFrame(
         {
             "node_id": table["node_id"],

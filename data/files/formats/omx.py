@@ -31,7 +31,10 @@ def read_trips(path: Path, into: Contents) -> tuple[pd.DataFrame, Source]:
             trips = _loaded(matrix, path)
             origins, destinations = (_zones(file, trips.shape, axis, path, into) for axis in (0, 1))
             for absent in np.ravel(matrix.attrs.get("NA", [])).astype(float):
-                trips[np.isnan(trips) if np.isnan(absent) else trips == absent] = 0
+                # The attribute may be more precise than the matrix that holds it.
+                with np.errstate(over="ignore"):
+                    stored = absent.astype(trips.dtype) if trips.dtype.kind == "f" else absent
+                trips[np.isnan(trips) if np.isnan(absent) else trips == stored] = 0
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, RuntimeError):
@@ -141,5 +144,12 @@ def _zones(file: Any, shape: tuple[int, int], axis: int, path: Path, into: Conte
         for name, lookup in lookups.items()
         if lookup.shape == (shape[axis],) and np.ravel(lookup.attrs.get("DIM", axis))[0] == axis
     ]
-    labels = _loaded(lookups[_chosen(fitting, "omx_lookup", "lookups", path, into)], path)
-    return np.array([x.decode() if isinstance(x, bytes) else x for x in labels.tolist()], object)
+    name = _chosen(fitting, "omx_lookup", "lookups", path, into)
+    labels = _loaded(lookups[name], path).tolist()
+    zones = pd.Index([x.decode() if isinstance(x, bytes) else x for x in labels], dtype=object)
+    if len(repeated := zones[zones.duplicated()].unique()):
+        raise InputError(
+            f"{path}: zone {listing(repeated)} occurs more than once in the lookup {name!r}. Give "
+            "each row and column a zone of its own, or name another omx_lookup in case.toml."
+        )
+    return zones.to_numpy()

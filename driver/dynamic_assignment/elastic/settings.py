@@ -1,13 +1,14 @@
 """From the [schedule] of case.toml to a Schedule."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
+from wardrop.data.checks.flaw import Flaw
 from wardrop.data.dynamic_assignment.schedule import Schedule
 from wardrop.data.errors import InputError, listing, refuse, suggestion
 from wardrop.dynamic_assignment.options import ElasticOptions
@@ -16,6 +17,8 @@ from wardrop.options import Allowed, number
 _MOST_SLICES = 100_000
 _LARGEST = 1e9
 _SHARES_ADD_UP = 1e-6
+_COSTS = ("early", "late")
+"""The keys that the option schedule_cost replaces."""
 
 
 def _one_or_more(allowed: Allowed, wording: str) -> Allowed:
@@ -44,9 +47,13 @@ _KEYS = {
 }
 
 
+def check_schedule(case: Case) -> list[Flaw]:
+    """What is wrong with the schedule, if there is one, whatever the options of a solve."""
+    return [] if case.schedule is None else list(_flaws(case.schedule, _place(case), _COSTS))
+
+
 def read_schedule(case: Case, options: ElasticOptions, notes: list[str]) -> Schedule:
-    source = case._sources.get("settings")
-    place = f"{source.name if source else 'case.toml'}, [schedule]"
+    place = _place(case)
     settings = _checked(case, place, options, notes)
     times = _times(settings, options.step, place, notes)
     work_start, share = _groups(settings, place, notes)
@@ -63,32 +70,66 @@ def read_schedule(case: Case, options: ElasticOptions, notes: list[str]) -> Sche
     return Schedule(float(settings["theta"]), float(options.step), times, work_start, share, cost)
 
 
+def _place(case: Case) -> str:
+    source = case._sources.get("settings")
+    return f"{source.name if source else 'case.toml'}, [schedule]"
+
+
 def _checked(case: Case, place: str, options: ElasticOptions, notes: list[str]) -> Any:
     settings: object = case.schedule
-    replaced = () if options.schedule_cost is None else ("early", "late")
-    needed = [key for key in _KEYS if key not in (*replaced, "work_start_share")]
+    replaced = () if options.schedule_cost is None else _COSTS
     if not isinstance(settings, Mapping):
         raise InputError(
             f"elastic-due needs a schedule, and {case.name!r} has none. In case.toml, write the "
-            f"line [schedule] and below it {listing(needed)}, as in theta = 1."
+            f"line [schedule] and below it {listing(_needed(replaced))}, as in theta = 1."
         )
-    absent = [key for key in _KEYS if key not in settings]
-    for key in settings:
-        if key in replaced:
-            notes.append(f"{place}: {key} is not used, because schedule_cost is given.")
-        elif key not in _KEYS:
-            hint = suggestion(str(key).lower(), absent) or f" The keys are {listing(_KEYS)}."
-            notes.append(f"{place}: {key!r} is not used.{hint}")
-    faults = []
-    for key, allowed in _KEYS.items():
-        if key in settings and key not in replaced and not allowed.test(settings[key]):
-            faults.append(f"{place}: {key} is {settings[key]!r}. Make it {allowed.wording}.")
-        elif key in needed and key in absent:
-            near = [other for other in settings if suggestion(str(other).lower(), [key])]
-            hint = f" Is {near[0]!r} meant to be it?" if near and near[0] not in _KEYS else ""
-            faults.append(f"{place}: {key} is missing. Add it, as {allowed.wording}.{hint}")
-    refuse(faults)
+    unused = [key for key in replaced if key in settings]
+    notes += [f"{place}: {key} is not used, because schedule_cost is given." for key in unused]
+    settings = {key: setting for key, setting in settings.items() if key not in unused}
+    flaws = list(_flaws(settings, place, replaced))
+    refuse([flaw.message for flaw in flaws if flaw.is_fault])
+    notes += [flaw.message for flaw in flaws]
     return settings
+
+
+def _needed(optional: Collection[str]) -> list[str]:
+    return [key for key in _KEYS if key not in (*optional, "work_start_share")]
+
+
+def _flaws(settings: object, place: str, optional: Collection[str]) -> Iterator[Flaw]:
+    if not isinstance(settings, Mapping):
+        mend = f"Write the line [schedule], and below it {listing(_needed(()))}."
+        yield Flaw(f"{place}: schedule is {settings!r}. {mend}", is_fault=True)
+        return
+    absent = [key for key in _KEYS if key not in settings]
+    unknown = [key for key in settings if key not in _KEYS]
+    for key in unknown:
+        hint = suggestion(str(key).lower(), absent) or f" The keys are {listing(_KEYS)}."
+        yield Flaw(f"{place}: {key!r} is not used.{hint}")
+    faults, sound = [], {}
+    for key, allowed in _KEYS.items():
+        if key in settings and allowed.test(settings[key]):
+            sound[key] = settings[key]
+        elif key in settings:
+            faults.append(f"{key} is {settings[key]!r}. Make it {allowed.wording}.")
+        elif key in _needed(optional):
+            near = [other for other in unknown if suggestion(str(other).lower(), [key])]
+            hint = f" Is {near[0]!r} meant to be it?" if near else ""
+            faults.append(f"{key} is missing. Add it, as {allowed.wording}.{hint}")
+    yield from (Flaw(f"{place}: {fault}", is_fault=True) for fault in (*faults, *_clashes(sound)))
+
+
+def _clashes(sound: Mapping[str, Any]) -> Iterator[str]:
+    first, last = sound.get("first_arrival", -math.inf), sound.get("last_arrival", math.inf)
+    if last <= first:
+        yield f"last_arrival ({last:g}) is not after first_arrival ({first:g}). Move them apart."
+    if "work_start" in sound and "work_start_share" in sound:
+        count, share = np.size(sound["work_start"]), np.ravel(sound["work_start_share"])
+        if len(share) != count or not share.any():
+            yield (
+                f"work_start_share is {share.tolist()}. Give one share for each of the {count} "
+                "times of work_start, adding up to 1, or leave it out for equal shares."
+            )
 
 
 def _times(settings: Mapping[str, Any], step: float, place: str, notes: list[str]) -> Floats:
@@ -115,11 +156,6 @@ def _groups(settings: Mapping[str, Any], place: str, notes: list[str]) -> tuple[
     start = np.array(settings["work_start"], dtype=float, ndmin=1)
     equal = np.full(len(start), 1 / len(start))
     share = np.array(settings.get("work_start_share", equal), dtype=float, ndmin=1)
-    if len(share) != len(start) or not share.any():
-        raise InputError(
-            f"{place}: work_start_share is {share.tolist()}. Give one share for each of the "
-            f"{len(start)} times of work_start, adding up to 1, or leave it out for equal shares."
-        )
     if abs(share.sum() - 1) > _SHARES_ADD_UP:
         notes.append(f"{place}: work_start_share adds up to {share.sum():.10g}. It is scaled to 1.")
     distinct, group = np.unique(start[share > 0], return_inverse=True)
