@@ -27,9 +27,9 @@ from wardrop.traffic_state.search import (
 
 _MARGINAL_SHARE, _MARGINAL_TIE = 0.1, 2e-3
 _STEPS = 0.5 ** np.arange(6)
-_LEAST_DAMPING, _MOST_DAMPING = 0.05, 1e9
-_ROUNDING = 1e-11
-"""Of the objective, for each reading."""
+_LEAST_DAMPING = 0.05
+_PATIENCE = 5
+"""Steps in a row that may lower neither the objective nor what is left to gain."""
 
 
 def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
@@ -37,20 +37,27 @@ def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
         raise InputError("The line search cannot follow what customize adds. Use the method exact.")
     state = better_start(survey, first_state(survey, run), run.check_time)
     damping, last_gain, step = 0.0, math.inf, 0.0
+    least_objective, least_gain, idle = math.inf, math.inf, 0
     for number in range(run.options.max_iterations + 1):
         curvature = Curvature(survey, state)
         gain = curvature.gain()[0]
         record(run, curvature, gain, step=step)
         if gain <= GOAL or last_gain <= gain <= TOLERANCE / 100:
             break
-        if number == run.options.max_iterations:
+        idle, fit = idle + 1, curvature.fit
+        if fit.objective < least_objective - _rounding(fit) or gain < 0.99 * least_gain:
+            least_objective, least_gain, idle = fit.objective, min(gain, least_gain), 0
+        if idle == _PATIENCE:
+            run.stopped = (
+                f"sensitivity made no progress in its last {idle} steps, so more would not help. "
+                "Try the method exact."
+            )
+        elif number == run.options.max_iterations:
             run.stopped = f"sensitivity stopped after {number:,} steps; max_iterations allows more."
-        elif damping > _MOST_DAMPING:
-            run.stopped = "No step on the linearised equilibrium does better. Try the method exact."
         if run.stopped:
             break
         try:
-            step, state = _line_search(curvature.fit, *_proposal(survey, state, damping, run), run)
+            step, state = _line_search(fit, *_proposal(survey, state, damping, run), run)
         except SolveError as error:
             if run.out_of_time or damping > 1 / _STEPS[-1] ** 2:
                 run.stopped = str(error)
@@ -63,6 +70,11 @@ def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
         last_gain = gain
     run.duals = Duals()
     return Estimate(state)
+
+
+def _rounding(fit: Fit) -> float:
+    """The error to expect in the objective."""
+    return 1e-11 * len(fit.error)
 
 
 def _proposal(
@@ -80,7 +92,7 @@ def _line_search(
 ) -> tuple[float, State]:
     """The first of the halved steps that is better in the true equilibrium; 0 if none is."""
     survey, state = fit.survey, fit.state
-    enough = fit.objective + _ROUNDING * len(fit.error)
+    enough = fit.objective + _rounding(fit)
     for step in _STEPS.tolist():
         between = state.trips + step * (trips - state.trips)
         noise = state.variances + step * (variances - state.variances)

@@ -18,6 +18,8 @@ from wardrop.solvers.rank import independent
 
 _LEAST_SLOPE = 1e-10
 """Relative to a trip's cost per typical flow. It picks one flow where constant costs tie."""
+_TRACE = 1e-6
+"""Of a pair's trips."""
 
 
 def state_at(
@@ -29,11 +31,16 @@ def state_at(
 ) -> State:
     """With every period in equilibrium."""
     routes = tuple(
-        equilibrium_routes(survey.assignment(own, variances[0]), start, check_time)
+        equilibrium_routes(survey.assignment(own, variances[0]), _tidied(start), check_time)
         for own, start in zip(trips, starts, strict=True)
     )
     flow = np.array([own.link_flow(survey.network.n_links) for own in routes])
     return State(trips, variances, flow, routes)
+
+
+def _tidied(start: Routes | None) -> Routes | None:
+    """A trace of flow on a route that all but ties hardly shows in the gap, and so would stay."""
+    return None if start is None else start.select(start.as_shares().flow > _TRACE)
 
 
 def near_shortest(survey: Survey, cost: Floats, tolerance: float) -> Routes:
@@ -43,7 +50,11 @@ def near_shortest(survey: Survey, cost: Floats, tolerance: float) -> Routes:
 
 
 def tangents_at(survey: Survey, state: State, share: float, tie: float) -> list[Tangent]:
-    """A route is marginal below this share of its pair's trips, and within `tie` of its cost."""
+    """A route is marginal below this share of its pair's trips, and within `tie` of its cost.
+
+    Changing link flows by that share must also be enough to make it tie. In light traffic, costs
+    that agree to many digits can be many vehicles apart.
+    """
     return [_tangent(survey, state, period, share, tie) for period in range(len(state.trips))]
 
 
@@ -57,18 +68,20 @@ def _tangent(survey: Survey, state: State, period: int, share: float, tie: float
     detours = sparse.csr_array(on - main_routes[routes.pair])
     firm = routes.flow > share * trips[routes.pair]
     basis = _basis(detours[firm])
+    unit = float(cost @ flow / trips.sum() or 1.0) / survey.typical_flow
+    slope = costs.links.slope(np.maximum(flow, 1e-9 * survey.typical_flow))
+    slope = np.maximum(slope, _LEAST_SLOPE * unit)
+    reach = abs(detours) @ (slope * share * np.maximum(flow, survey.typical_flow))
+    near = (detours @ cost <= reach) | (routes.flow > 0)
 
     # Detours that differ only by firm ones are the same choice, and get the same fingerprint.
     probe = np.random.default_rng(0).normal(size=len(flow))
     probe -= basis.T @ linalg.solve((basis @ basis.T).toarray(), basis @ probe, assume_a="pos")
     fingerprint = np.round(detours @ probe, 7)
-    others = np.flatnonzero(~firm & (fingerprint != 0))
+    others = np.flatnonzero(near & ~firm & (fingerprint != 0))
     _, first, group = np.unique(fingerprint[others], return_index=True, return_inverse=True)
     marginal = detours[others[first]]
     takers = (np.ones(len(others)), (group, routes.pair[others]))
-
-    unit = float(cost @ flow / trips.sum() or 1.0) / survey.typical_flow
-    slope = costs.links.slope(np.maximum(flow, 1e-9 * survey.typical_flow))
     return Tangent(
         main_routes=main_routes,
         detours=basis,
@@ -76,7 +89,7 @@ def _tangent(survey: Survey, state: State, period: int, share: float, tie: float
         marginal_pairs=sparse.csr_array(takers, shape=(len(first), len(trips))).sign(),
         marginal_flow=sum_by(group, routes.flow[others], len(first)),
         marginal_excess=np.maximum(marginal @ cost, 0.0),
-        slope=np.maximum(slope, _LEAST_SLOPE * unit),
+        slope=slope,
         by_variance=costs.by_demand_variance(flow),
     )
 
