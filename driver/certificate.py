@@ -1,13 +1,16 @@
 """Certificates: residuals recomputed from a case and an answer, with no solver involved."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from html import escape
 from typing import Self
 
 import numpy as np
 
 from wardrop.data.arrays import Floats
+
+_GREEN, _RED = "#1a7f37", "#c62828"
 
 
 class Claim(StrEnum):
@@ -47,11 +50,11 @@ class Check:
         return bool(abs(self.residual) <= self.tolerance)
 
     def __str__(self) -> str:
-        where = f" at {self.worst}" if self.worst and not self.passed else ""
+        where = f", worst at {self.worst}" if self.worst and not self.passed else ""
         return f"{self.name} is {self.residual:.3g}{where} (tolerance {self.tolerance:.3g})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Certificate:
     claim: Claim
     statement: str
@@ -68,14 +71,49 @@ class Certificate:
 
     @property
     def verdict(self) -> str:
+        return self._verdict()
+
+    def _verdict(self, cause: str = "") -> str:
+        """`cause` is why the method fell short, if that is known."""
         if self.passed:
             return f"Certified ({self.claim}). {self.statement}"
-        failed = "; ".join(str(check) for check in self.checks if not check.passed)
-        return f"Not certified: {failed}."
+        first, *others = (check for check in self.checks if not check.passed)
+        sentences = [
+            "Not certified.",
+            cause,
+            f"The answer fails {1 + len(others)} of {len(self.checks)} checks.",
+            f"{first.meaning.removesuffix('.')}: {first}.",
+            f"Also, {'; '.join(map(str, others))}." if others else "",
+        ]
+        return " ".join(filter(None, sentences))
 
     def __bool__(self) -> bool:
         return self.passed
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         lines = (f"  {'pass' if check.passed else 'FAIL'}  {check}" for check in self.checks)
         return "\n".join([self.verdict, *lines])
+
+    def _repr_html_(self) -> str:
+        return f"<div>{verdict_html(self.passed, self.verdict)}{checks_html(self.checks)}</div>"
+
+
+def verdict_html(passed: bool, verdict: str) -> str:
+    """For a notebook, which has no style sheet of ours."""
+    style = f"padding: .4em .8em; border-left: 5px solid {_GREEN if passed else _RED}"
+    return f'<p style="{style}">{escape(verdict)}</p>'
+
+
+def checks_html(checks: Sequence[Check]) -> str:
+    heads = ("Check", "Result", "Residual", "Tolerance", "Meaning")
+    rows = ["<tr>" + "".join(f"<th>{head}</th>" for head in heads)]
+    for check in checks:
+        residual = "unknown" if np.isnan(check.residual) else f"{check.residual:.3g}"
+        short = (check.name, "pass" if check.passed else "FAIL", residual, f"{check.tolerance:.3g}")
+        where = f" (worst at {check.worst})" if check.worst and not check.passed else ""
+        rows.append(
+            ("<tr>" if check.passed else f'<tr style="color: {_RED}; font-weight: 600">')
+            + "".join(f'<td style="white-space: nowrap">{escape(text)}</td>' for text in short)
+            + f"<td>{escape(check.meaning + where)}</td>"
+        )
+    return "<table>" + "".join(f"{row}</tr>\n" for row in rows) + "</table>"

@@ -14,7 +14,7 @@ from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
 from wardrop.output.formats import formatted
-from wardrop.output.network_map import map_charts
+from wardrop.output.network_map import map_chart
 from wardrop.solvers.backends.base import SolverInfo
 from wardrop.tables import Tables
 
@@ -29,6 +29,8 @@ class Findings:
     charts: Sequence[Chart]
     context: Any = None
     """What a problem's own kind of result needs for further analysis."""
+    delays: pd.Series | None = None
+    """The minutes that congestion adds, by link id, for the map."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,7 @@ class Result:
     @property
     def verdict(self) -> str:
         """In plain words: what is proved, or why nothing is."""
-        cause = "" if self.certified else self._record.stopped
-        return f"{self.certificate.verdict} {cause}".strip()
+        return self.certificate._verdict(self._record.stopped)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -143,5 +144,5 @@ class Result:
 
     def _charts(self) -> list[Chart]:
         """None for a user's tables, whose columns may be spelled in any way."""
-        own = self._findings.charts
-        return [*map_charts(self._record.case, self.tables), *own] if own else []
+        own, delays = self._findings.charts, self._findings.delays
+        return [map_chart(self._record.case, self.tables, delays), *own] if own else []

@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+LINKS = "link_id from_node to_node free_flow_time capacity"
+DEMAND = "origin destination start end trips"
 KNOWN_OBJECTIVES = {
     "SiouxFalls": 4_231_335.28710744,
     "Anaheim": 1_286_032.17109603,
@@ -25,3 +27,13 @@ def reference(name):
 
 def table(header, *rows):
     return pd.DataFrame(list(rows), columns=header.split())
+
+
+def failures(certificate):
+    """Where each failed check is worst, by its name. It also takes a list of checks."""
+    checks = getattr(certificate, "checks", certificate)
+    return {check.name: check.worst for check in checks if not check.passed}
+
+
+def failed(certificate):
+    return set(failures(certificate))

@@ -12,7 +12,7 @@ from wardrop.catalogue import problem_class
 from wardrop.cli.flags import CaseFolder, Out, Report
 from wardrop.data.errors import InputError, SolveError
 from wardrop.options import one_of
-from wardrop.output.wording import figure_name, figure_text
+from wardrop.output.wording import headline
 
 if TYPE_CHECKING:
     from wardrop import Case, Result
@@ -97,8 +97,7 @@ def _print_result(result: "Result") -> None:
     for note in result.notes:
         print(f"Note: {note}", file=sys.stderr)
     print(result.verdict, file=sys.stdout if result.certified else sys.stderr)
-    rows = {} if result.objective is None else {"Objective": f"{result.objective:,.15g}"}
-    rows |= {figure_name(key): figure_text(figure) for key, figure in result.figures.items()}
+    rows = headline(result.summary)
     rows["Seconds to solve"] = f"{result.summary['solve_seconds']:.2f}"
     for label, text in rows.items():
         print(f"  {label:<{max(map(len, rows))}}  {text}")

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from wardrop.data.arrays import Floats
 from wardrop.dynamic_assignment.loading import Loaded
@@ -54,6 +55,15 @@ def charts_of(loaded: Loaded) -> list[Chart]:
     ]
 
 
+def toll_charts(tolls: pd.DataFrame) -> list[Chart]:
+    """No chart if no link is tolled."""
+    caption = (
+        "What one more vehicle entering would cost the others, by the linear program, on the links "
+        "where that is highest."
+    )
+    return [Chart("Tolls", caption, partial(_draw_tolls, tolls))] if len(tolls) else []
+
+
 def _travel_times(loaded: Loaded) -> tuple[Floats, Lines]:
     quickest, pairs = loaded.quickest, loaded.traffic.pairs
     names = pairs.names(loaded.traffic.network)
@@ -82,6 +92,17 @@ def _draw_queues(times: Floats, layers: Lines, figure: Any) -> None:
     axes.stackplot(times, *layers.values(), labels=[name[:_LONGEST_LABEL] for name in layers])
     axes.set(xlabel="minute", ylabel="vehicles in queues", ylim=(0, max(axes.get_ylim()[1], 1)))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
+
+
+def _draw_tolls(tolls: pd.DataFrame, figure: Any) -> None:
+    axes = figure.subplots()
+    edges = np.union1d(tolls["start"].round(9), tolls["end"].round(9))
+    for link in tolls.groupby("link_id")["toll"].sum().nlargest(_LINKS_SHOWN).index:
+        own, toll = tolls[tolls["link_id"] == link], np.zeros(len(edges) - 1)
+        toll[np.searchsorted(edges, own["start"].round(9))] = own["toll"]
+        axes.stairs(toll, edges, linewidth=1.5, label=f"link {link}"[:_LONGEST_LABEL])
+    axes.set(xlabel="minute of entry", ylabel="toll, minutes")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_travel_times(times: Floats, lines: Lines, figure: Any) -> None:

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
-from wardrop.output.charts import Chart, convergence_chart
+from wardrop.output.charts import Chart, convergence_charts
+from wardrop.output.time_axis import TimeAxis
 
 _MOST_PAIRS, _COLUMNS, _MOST_DETECTORS = 18, 3, 30
 
 
 def charts_of(
-    pairs: list[tuple[str, str]], tables: Mapping[str, pd.DataFrame], truth: Floats
+    pairs: list[tuple[str, str]], tables: Mapping[str, pd.DataFrame], truth: Floats, minutes: float
 ) -> list[Chart]:
     history = tables["history"]
-    labels = interval_labels(history)
+    time = TimeAxis.of(history["interval"], minutes)
     charts = [
         fit_chart(tables["count_fit"]),
         Chart(
@@ -28,30 +29,27 @@ def charts_of(
             partial(_draw_detectors, tables["detector_fit"]),
             height=2.6,
         ),
-        flows_chart(pairs, tables["od_flows"], truth, labels),
+        flows_chart(pairs, tables["od_flows"], truth, time),
     ]
     if "rounds" in history:
         caption = "How often each interval's splits and route shares were solved in turn. "
-        draw = partial(_draw_rounds, labels, history)
-        return [*charts, Chart("Convergence", caption + "Red did not settle.", draw, height=2.2)]
+        draw = partial(_draw_rounds, time, history)
+        rounds = Chart("Convergence", caption + "Red did not settle.", draw, height=2.2)
+        return [*charts, rounds] if len(history) > 1 else charts
     drift = Chart(
         "Drift of the splits",
         "The time in which the splits lose their memory, as learnt from the counts so far.",
-        partial(_draw_drift, labels, history["drift"].to_numpy()),
+        partial(_draw_drift, time, history["drift"].to_numpy()),
         height=2.0,
     )
-    return [*charts, drift, residual_chart(history)]
+    return [*charts, drift, *residual_charts(history)]
 
 
-def interval_labels(rows: pd.DataFrame) -> list[str]:
-    return [str(label)[:16] for label in rows["interval"]]
-
-
-def residual_chart(history: pd.DataFrame) -> Chart:
+def residual_charts(history: pd.DataFrame) -> list[Chart]:
     caption = (
         "How far each interval's program was left from its optimum. Each interval is one iteration."
     )
-    return convergence_chart(history, caption)
+    return convergence_charts(history, caption)
 
 
 def fit_chart(count_fit: pd.DataFrame) -> Chart:
@@ -64,7 +62,7 @@ def fit_chart(count_fit: pd.DataFrame) -> Chart:
 
 
 def flows_chart(
-    pairs: list[tuple[str, str]], od_flows: pd.DataFrame, truth: Floats, labels: list[str]
+    pairs: list[tuple[str, str]], od_flows: pd.DataFrame, truth: Floats, time: TimeAxis
 ) -> Chart:
     series = {
         name: od_flows[name].to_numpy().reshape(truth.shape)
@@ -79,34 +77,31 @@ def flows_chart(
         caption += f" These are the {len(shown)} busiest of {len(pairs)} pairs."
     return Chart(
         "OD flows",
-        caption,
-        partial(_draw_flows, names, labels, {k: s[:, shown] for k, s in series.items()}),
-        height=0.8 + 1.6 * math.ceil(len(shown) / _COLUMNS),
+        caption + time.caption,
+        partial(_draw_flows, names, time, {k: s[:, shown] for k, s in series.items()}),
+        height=1.0 + 1.6 * math.ceil(len(shown) / _COLUMNS),
     )
 
 
-def _draw_flows(
-    names: list[str], labels: list[str], series: dict[str, Floats], figure: Any
-) -> None:
+def _draw_flows(names: list[str], time: TimeAxis, series: dict[str, Floats], figure: Any) -> None:
     columns = min(len(names), _COLUMNS)
     panels = figure.subplots(math.ceil(len(names) / columns), columns, squeeze=False).ravel()
-    style = {
-        "marker": "." if len(labels) < 3 else "",
-        "linewidth": 1.2 if len(labels) < 200 else 0.5,
-    }
+    width = 1.2 if len(time.places) < 200 else 0.5
     for pair, (axes, name) in enumerate(zip(panels, names, strict=False)):
         if "flow_low" in series:
-            band = (series[edge][:, pair] for edge in ("flow_low", "flow_high"))
-            axes.fill_between(range(len(labels)), *band, color="tab:blue", alpha=0.2, linewidth=0)
+            low, high = (series[edge][:, pair] for edge in ("flow_low", "flow_high"))
+            time.band(axes, low, high, color="tab:blue", alpha=0.2, linewidth=0)
         if np.isfinite(series["truth"]).any():
-            axes.plot(series["truth"][:, pair], color="0.45", label="truth", **style)
-        axes.plot(series["flow"][:, pair], color="tab:blue", label="estimate", **style)
+            time.line(axes, series["truth"][:, pair], color="0.45", label="truth", linewidth=width)
+        time.line(
+            axes, series["flow"][:, pair], color="tab:blue", label="estimate", linewidth=width
+        )
         axes.set_title(name, fontsize=9)
         axes.set_ylim(bottom=0)
-        label_intervals(axes, labels, most=4)
+        time.label(axes, most=4)
     for axes in panels[len(names) :]:
         axes.remove()
-    panels[0].legend(fontsize=8)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
 def _draw_detectors(detector_fit: pd.DataFrame, figure: Any) -> None:
@@ -121,11 +116,12 @@ def _draw_detectors(detector_fit: pd.DataFrame, figure: Any) -> None:
     axes.set(ylabel="GEH")
 
 
-def _draw_drift(labels: list[str], per_minute: Floats, figure: Any) -> None:
+def _draw_drift(time: TimeAxis, per_minute: Floats, figure: Any) -> None:
     axes = figure.subplots()
-    axes.plot(1 / per_minute / 60, marker="." if len(labels) < 3 else "")
+    time.line(axes, 1 / per_minute / 60)
+    axes.update_datalim([(0, 0)])
     axes.set(xlabel="interval", ylabel="hours", ylim=(0, None))
-    label_intervals(axes, labels, most=8)
+    time.label(axes, most=8)
 
 
 def _draw_fit(used: pd.DataFrame, figure: Any) -> None:
@@ -138,16 +134,10 @@ def _draw_fit(used: pd.DataFrame, figure: Any) -> None:
     axes.legend(loc="upper left", markerscale=2)
 
 
-def _draw_rounds(labels: list[str], history: pd.DataFrame, figure: Any) -> None:
+def _draw_rounds(time: TimeAxis, history: pd.DataFrame, figure: Any) -> None:
     axes = figure.subplots()
     colours = np.where(history["settled"], "tab:blue", "tab:red")
-    axes.vlines(range(len(history)), 0, history["rounds"], colours, lw=min(6, 400 / len(history)))
+    axes.vlines(time.places, 0, history["rounds"], colours, lw=min(6, 400 / len(history)))
     axes.yaxis.get_major_locator().set_params(integer=True)
     axes.set(xlabel="interval", ylabel="rounds", ylim=(0, None))
-    label_intervals(axes, labels, most=8)
-
-
-def label_intervals(axes: Any, labels: list[str], most: int) -> None:
-    room = most if len(labels[0]) < 8 else most // 2
-    ticks = range(0, len(labels), math.ceil(len(labels) / room))
-    axes.set_xticks(ticks, [labels[tick] for tick in ticks])
+    time.label(axes, most=8)

@@ -145,7 +145,7 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, Estimate, Result]):
         fit = tables["count_fit"]
         is_whole = not (run.stopped or run.options.checkpoint)
         run.notes += scoring.notes_on_counts(fit, is_whole=is_whole)
-        charts = charts_of(given.pairs.ids(given.network), tables, truth)
+        charts = charts_of(given.pairs.ids(given.network), tables, truth, given.minutes)
         return Findings(Tables(tables), scoring.count_figures(fit) | figures, charts)
 
     def _read(

@@ -3,32 +3,38 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from wardrop.data.case import Case
-from wardrop.output.charts import Chart, convergence_chart
+from wardrop.output.charts import Chart, convergence_charts
 
 _MOST_BARS = 25
 
 
-def charts_of(case: Case, link_flows: pd.DataFrame, history: pd.DataFrame) -> list[Chart]:
-    capacity = case.links["capacity"].to_numpy()
-    links = link_flows.assign(load=link_flows["flow"] / np.where(capacity > 0, capacity, np.nan))
-    return [
-        Chart(
-            "The most loaded links",
-            "Flow divided by capacity, by link id.",
-            partial(_draw_loads, links.nlargest(_MOST_BARS, "load")),
-            height=2.8,
-        ),
-        convergence_chart(history, "The relative gap after each iteration, or solve of the model."),
-    ]
+def charts_of(link_flows: pd.DataFrame, delays: pd.Series, history: pd.DataFrame) -> list[Chart]:
+    links = link_flows.set_index("link_id").assign(delay=delays)
+    links["free-flow cost"] = links["cost"] - links["delay"]
+    caption = "The cost of the links to which congestion adds the most."
+    charts = [_bars("The longest delays", caption, links, ["free-flow cost", "delay"])]
+    if "marginal_toll" in links:
+        caption = "The highest of the tolls under which drivers would choose these flows."
+        charts.append(_bars("Tolls", caption, links, ["marginal_toll"]))
+    caption = "The relative gap after each iteration, or solve of the model."
+    return [*charts, *convergence_charts(history, caption)]
 
 
-def _draw_loads(links: pd.DataFrame, figure: Any) -> None:
-    axes = figure.subplots()
-    axes.bar(range(len(links)), links["load"])
-    axes.set_xticks(range(len(links)), [link[:14] for link in links["link_id"]], rotation=60)
-    axes.axhline(1.0, color="grey", linewidth=0.8)
-    axes.set_ylabel("flow / capacity")
+def _bars(title: str, caption: str, links: pd.DataFrame, parts: list[str]) -> Chart:
+    """Stacked, for the links with the most of the last part."""
+    draw = partial(_draw_bars, links.nlargest(_MOST_BARS, parts[-1])[parts])
+    return Chart(title, caption, draw, height=2.8)
+
+
+def _draw_bars(parts: pd.DataFrame, figure: Any) -> None:
+    axes, bottoms = figure.subplots(), parts.cumsum(axis="columns") - parts
+    for name in parts:
+        colour = "tab:blue" if name == parts.columns[-1] else "0.75"
+        axes.bar(range(len(parts)), parts[name], bottom=bottoms[name], color=colour, label=name)
+    names = parts.index.str[:14]
+    axes.set_xticks(range(len(parts)), names, rotation=45, ha="right", rotation_mode="anchor")
+    axes.set(xlabel="link", ylabel="minutes", ylim=(0, None))
+    if parts.shape[1] > 1:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True)

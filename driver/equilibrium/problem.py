@@ -79,6 +79,9 @@ class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumRes
         return example("braess")
 
     def _prepare(self, run: Run[EquilibriumOptions]) -> Given:
+        own = {"toll_factor": self.case.toll_factor, "distance_factor": self.case.distance_factor}
+        unset = {name: x for name, x in own.items() if getattr(run.options, name) is None}
+        run.options = run.options.updated(unset)
         return read_given(self.case, run.options, run.notes)
 
     def _build(self, given: Given, run: Run[EquilibriumOptions]) -> Any:
@@ -111,6 +114,8 @@ class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumRes
     def _present(self, given: Given, answer: Flows, run: Run[EquilibriumOptions]) -> Findings:
         history = pd.DataFrame(run.history)
         tables = Tables({**tables_of(answer, given.paid), "history": history})
+        links = tables["link_flows"]
+        delays = links.set_index("link_id")["cost"] - given.paid.when_empty
         return Findings(
             tables=tables,
             figures={
@@ -118,7 +123,8 @@ class _StaticAssignment(Problem[EquilibriumOptions, Given, Flows, EquilibriumRes
                 "trips_assigned": float(given.assignment.demand.trips.sum()),
                 "trips_within_zones": given.trips_within_zones,
             },
-            charts=charts_of(self.case, tables["link_flows"], history),
+            charts=charts_of(links, delays, history),
+            delays=delays,
             context=answer,
         )
 

@@ -51,7 +51,7 @@ def write_output(
     pages: Mapping[str, bytes],
 ) -> Path:
     """Every file is complete before any takes its place. Returns the folder that was written."""
-    earlier = _earlier_summary(folder)
+    earlier = saved_summary(folder)
     if earlier and earlier.get("command") != summary["command"]:
         return write_output(folder / summary["command"], summary, tables, pages)
     is_worse = earlier.get("certified") or (earlier.get("files") and not tables)
@@ -87,7 +87,8 @@ def _move_in(staging: Path, folder: Path, files: list[str], earlier_files: objec
             path.unlink()
 
 
-def _earlier_summary(folder: Path) -> dict[str, Any]:
+def saved_summary(folder: Path) -> dict[str, Any]:
+    """Empty unless the folder holds one of Wardrop's."""
     try:
         summary = json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))
     except (OSError, ValueError):

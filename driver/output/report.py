@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from wardrop.certificate import Check
+from wardrop.certificate import Check, checks_html, verdict_html
 from wardrop.output.charts import Chart, as_svg
-from wardrop.output.wording import figure_name, figure_text
+from wardrop.output.wording import headline
 
 _ROWS_SHOWN = 15
 
@@ -22,15 +22,21 @@ def render(
     charts: Sequence[Chart],
     tables: Mapping[str, pd.DataFrame],
     whole: Container[str] = (),
+    comparison: pd.DataFrame | None = None,
 ) -> bytes:
-    """Of a table that is not named in `whole`, only the first rows are shown."""
+    """Of a table that is not named in `whole`, only the first rows are shown.
+
+    A `comparison` of answers goes straight under the verdict.
+    """
     return (
         _template("report.html.jinja")
         .render(
             summary=summary,
             description=description,
-            checks=checks,
-            charts=[(chart, base64.b64encode(as_svg(chart)).decode()) for chart in charts],
+            headline=headline(summary),
+            comparison=comparison,
+            checks=checks and checks_html(checks),
+            charts=[(c, c.draw and base64.b64encode(as_svg(c)).decode()) for c in charts],
             tables=[
                 (name, len(table), table if name in whole else table.head(_ROWS_SHOWN))
                 for name, table in tables.items()
@@ -43,7 +49,10 @@ def render(
 def fragment(passed: bool, verdict: str, table: pd.DataFrame, notes: Sequence[str] = ()) -> str:
     """A verdict and the head of a table, for a notebook."""
     return _template("fragment.html.jinja").render(
-        passed=passed, verdict=verdict, notes=notes, rows=len(table), head=table.head(_ROWS_SHOWN)
+        verdict=verdict_html(passed, verdict),
+        notes=notes,
+        rows=len(table),
+        head=table.head(_ROWS_SHOWN),
     )
 
 
@@ -54,11 +63,13 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(cell=_cell, figure_name=figure_name, figure_text=figure_text)
+    environment.filters.update(cell=_cell)
     return environment.get_template(name)
 
 
-def _cell(entry: Any, digits: int = 6) -> str:
+def _cell(entry: Any) -> str:
+    if pd.isna(entry) is True:
+        return ""
     if isinstance(entry, Real) and not isinstance(entry, Integral):
-        return "" if pd.isna(float(entry)) else f"{float(entry):,.{digits}g}"
-    return "" if entry is None else str(entry)
+        return format(float(entry), ",.0f" if 1e5 <= abs(float(entry)) < 1e15 else ",.6g")
+    return str(entry)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from wardrop.output.charts import Chart, convergence_chart
+from wardrop.output.charts import Chart, convergence_charts
 
 _MOST_VECTOR_POINTS = 2000
 
@@ -23,11 +23,11 @@ def charts_of(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
         "A point off the diagonal is a pair or a route that the counts moved from its prior.",
         partial(_draw_changes, tables["trip_table"], tables["route_flows"]),
     )
-    convergence = convergence_chart(
+    convergence = convergence_charts(
         history,
         "The largest imbalance on a counted link; with several rounds, the largest change of flow.",
     )
-    return [*([fit] if len(counted) else []), changes, *([convergence] if len(history) > 1 else [])]
+    return [*([fit] if len(counted) else []), changes, *convergence]
 
 
 def _against_diagonal(axes: Any, x: pd.Series, y: pd.Series, **labels: str) -> None:

@@ -65,7 +65,7 @@ class RampOD(Problem[RampOdOptions, Expressway, Estimate, Result]):
         truth, overlooked = scoring.truth_of(self.case.true_od, seen, len(answer.od_flows))
         figures |= scoring.truth_figures(seen, answer.od_flows, truth, overlooked)
         tables["history"] = pd.DataFrame(run.history)
-        charts = charts_of(seen.pairs.ids(seen.network), tables, truth)
+        charts = charts_of(seen.pairs.ids(seen.network), tables, truth, seen.minutes)
         return Findings(Tables(tables), {"routes": len(given.tree.routes), **figures}, charts)
 
     def _read(

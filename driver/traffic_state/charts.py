@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.output.charts import Chart, convergence_chart
+from wardrop.output.charts import Chart, convergence_charts
 
 _MOST_LINKS, _MOST_DAY_LABELS = 60, 31
 _KINDS = {"counted": "C0", "timed only": "C1", "not observed": "C2"}
@@ -20,7 +20,10 @@ def charts_of(tables: dict[str, pd.DataFrame]) -> list[Chart]:
     links = links.assign(label=label)
     ranked = links.sort_values("flow", ascending=False)
     sample = ranked.iloc[:: -(-len(links) // _MOST_LINKS)]
-    bars = "Thick bars hold the mean, and thin ones a single day, each with a chance of 95%."
+    bars = (
+        "Black marks the estimate. Thick bars hold the mean, and thin ones a single day, each with "
+        "a chance of 95%."
+    )
     some = "" if len(sample) == len(links) else f" {len(sample)} links of all sizes are shown."
     return [
         Chart(
@@ -35,7 +38,7 @@ def charts_of(tables: dict[str, pd.DataFrame]) -> list[Chart]:
             partial(_draw_intervals, links.nlargest(_MOST_LINKS, "delay"), "delay", "minutes"),
         ),
         Chart("Days", "Each day's demand over the mean.", partial(_draw_days, tables["days"]), 2.8),
-        convergence_chart(tables["history"], "The log posterior that is left to gain."),
+        *convergence_charts(tables["history"], "The log posterior that is left to gain."),
     ]
 
 
@@ -44,9 +47,10 @@ def _draw_intervals(links: pd.DataFrame, name: str, unit: str, figure: Any) -> N
     for kind, colour in _KINDS.items():
         if len(at := np.flatnonzero(links["kind"] == kind)):
             own = links.iloc[at]
-            for column, width in ((f"daily_{name}", 0.8), (name, 3.0)):
-                axes.vlines(at, own[f"{column}_low"], own[f"{column}_high"], colour, lw=width)
-            axes.plot(at, own[name], "o", color=colour, markersize=4, mfc="white", label=kind)
+            daily, mean = ((own[f"{c}_low"], own[f"{c}_high"]) for c in (f"daily_{name}", name))
+            axes.vlines(at, *daily, colour, linewidth=0.8)
+            axes.vlines(at, *mean, colour, linewidth=6, label=kind)
+            axes.plot(at, own[name], "_", color="black", markersize=9, markeredgewidth=0.6)
     axes.set_xticks(range(len(links)), links["label"].str[:14], rotation=90, fontsize=7)
     axes.set(xlabel="link", ylabel=f"{name}, {unit}")
     axes.set_ylim(bottom=0)
@@ -66,9 +70,6 @@ def _draw_fit(links: pd.DataFrame, pairs: pd.DataFrame, figure: Any) -> None:
     right.set(xlabel="prior trips", ylabel="estimated trips")
     for axes, point in ((left, links["observed_flow"].max()), (right, pairs["prior_flow"].max())):
         axes.axline((point / 2, point / 2), (point, point), color="grey", linewidth=0.8)
-    for axis in (right.xaxis, right.yaxis):
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
 
 
 def _draw_days(days: pd.DataFrame, figure: Any) -> None:

@@ -83,7 +83,8 @@ class TrafficState(Problem[TrafficStateOptions, Survey, Estimate, Result]):
         curvature = Curvature(given, answer.state)
         tables = {**tables_of(curvature), "history": pd.DataFrame(run.history)}
         run.notes += self._unexplained(given, answer.state)
-        return Findings(Tables(tables), figures_of(curvature), charts_of(tables))
+        delays = tables["link_flows"].set_index("link_id")["delay"]
+        return Findings(Tables(tables), figures_of(curvature), charts_of(tables), delays=delays)
 
     def _read(
         self, given: Survey, tables: Mapping[str, pd.DataFrame], run: Run[TrafficStateOptions]

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,9 +16,15 @@ from wardrop.data.arrays import largest
 from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
+from wardrop.output.wording import objective_text
 from wardrop.result import Result
 
 _PLACES_SHOWN = 5
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    "objective": objective_text,
+    "seconds": "{:.2f}".format,
+    **dict.fromkeys(("objective_excess", "distance", "residual"), "{:.1e}".format),
+}
 
 
 @dataclass(frozen=True)
@@ -78,21 +84,7 @@ class Verification:
         return self.passed
 
     def __repr__(self) -> str:
-        formats: Any = {
-            "objective": "{:.12g}".format,
-            "seconds": "{:.2f}".format,
-            **dict.fromkeys(("objective_excess", "distance", "residual"), "{:.1e}".format),
-        }
-        shown = self.table.drop(columns="detail").fillna({"formulation": "", "check": ""})
-        lines = [
-            shown.dropna(axis="columns", how="all").to_string(
-                index=False, formatters=formats, na_rep=""
-            )
-        ]
-        for entry, detail in zip(self._entries, self.table["detail"], strict=True):
-            if detail and entry.method != "candidate":
-                lines.append(f"{entry.name}: {detail}")
-        lines.append(self.verdict)
+        lines = [self._as_text().to_string(index=False), *self._details(), self.verdict]
         if not self.passed and len(self.differences):
             lines += [
                 "Farthest from the exact answer:",
@@ -103,11 +95,11 @@ class Verification:
     def _repr_html_(self) -> str:
         from wardrop.output.report import fragment
 
-        return fragment(self.passed, self.verdict, self.table.drop(columns="detail"))
+        return fragment(self.passed, self.verdict, self._for_a_page(), self._details())
 
     def plot(self) -> Any:
         """The convergence of each method, as a Matplotlib figure."""
-        return draw_all([self._chart()])
+        return draw_all([_chart(self._histories())])
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write verification.csv, summary.json and report.html, as `Result.save` does."""
@@ -118,14 +110,45 @@ class Verification:
         if self.certificate is not None:
             summary["residuals"] = self.certificate.residuals
             tables["differences"] = self.differences
-        pages = {}
-        if report:
-            from wardrop.output.report import render
-
-            description = f"{self._problem.description} Answers beside the exact one."
-            checks = self.certificate.checks if self.certificate is not None else ()
-            pages["report.html"] = render(description, summary, checks, [self._chart()], tables)
+        pages = {"report.html": self._report(summary)} if report else {}
         return write_output(Path(folder), summary, tables, pages)
+
+    def _report(self, summary: dict[str, Any]) -> bytes:
+        from wardrop.output.report import render
+
+        histories = self._histories()
+        # Beside a candidate, the exact solve's own course is of interest only for comparison.
+        is_telling = self._judged is None or self._entries[-1].name in histories
+        has_points = sum(map(len, histories.values())) > 1
+        return render(
+            f"{self._problem.description} Answers beside the exact one.",
+            {**summary, "notes": self._details()},
+            self.certificate.checks if self.certificate is not None else (),
+            [_chart(histories)] if is_telling and has_points else [],
+            {"differences": self.differences} if len(self.differences) else {},
+            comparison=self._for_a_page(),
+        )
+
+    def _as_text(self) -> pd.DataFrame:
+        """The table without its details and its empty columns."""
+        shown = self.table.drop(columns="detail").dropna(axis="columns", how="all")
+        columns = {c: shown[c].map(_FORMATS.get(c, str), na_action="ignore") for c in shown.columns}
+        return pd.DataFrame(columns).fillna("")
+
+    def _for_a_page(self) -> pd.DataFrame:
+        """Narrower, and with the verdict where it cannot fall off the edge."""
+        shown = self._as_text().drop(columns="formulation", errors="ignore")
+        shown["method"] = [entry.name for entry in self._entries]
+        shown.insert(1, "verdict", shown.pop("verdict"))
+        return shown.rename(columns={"objective_excess": "excess"})
+
+    def _details(self) -> list[str]:
+        """The candidate's is the verdict itself."""
+        return [
+            f"{entry.name}: {detail}"
+            for entry, detail in zip(self._entries, self.table["detail"], strict=True)
+            if detail and entry.method != "candidate"
+        ]
 
     def _exact_for(self, result: Result) -> Result | None:
         """The first certified exact answer to the same model."""
@@ -171,15 +194,18 @@ class Verification:
         both = _side_by_side(self._judged, self._judged and self._exact_for(self._judged))
         return both.sort_values("difference", key=abs, ascending=False, ignore_index=True)
 
-    def _chart(self) -> Chart:
+    def _histories(self) -> dict[str, pd.DataFrame]:
         histories = {
             entry.name: entry.result.tables["history"]
             for entry in self._entries
             if entry.result is not None and "history" in entry.result.tables
         }
-        timed = {name: h for name, h in histories.items() if {"seconds", "gap"} <= set(h.columns)}
-        caption = "Each method's own residual against time. The first solve also pays for loading."
-        return Chart("Convergence", caption, partial(_draw_convergence, timed), height=4.2)
+        return {name: h for name, h in histories.items() if {"seconds", "gap"} <= set(h.columns)}
+
+
+def _chart(histories: dict[str, pd.DataFrame]) -> Chart:
+    caption = "Each method's own residual against time. The first solve also pays for loading."
+    return Chart("Convergence", caption, partial(_draw_convergence, histories), height=4.2)
 
 
 def _severity(check: Check) -> tuple[bool, float]:

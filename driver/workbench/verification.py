@@ -13,6 +13,7 @@ from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.files.answers import read_answer
 from wardrop.options import POSITIVE
+from wardrop.output.folder import saved_summary
 from wardrop.output.progress import progress_bar
 from wardrop.problem import Method, Problem
 from wardrop.result import Result
@@ -40,8 +41,8 @@ def verify(
             f"verify needs a problem, such as UserEquilibrium(case), not {type(problem).__name__}."
         )
     POSITIVE.check("time_limit", time_limit)
-    if formulation is None and isinstance(candidate, Result) and not problem._formulations_agree:
-        formulation = candidate._record.family if _is_of(problem, candidate) else None
+    if formulation is None and not problem._formulations_agree:
+        formulation = _formulation_of(candidate, problem)
     judged = None if candidate is None else _judge(problem, candidate, formulation, options)
     # A fault in the case or the options would otherwise show as every row's "does not fit".
     first, _ = problem._start("exact", formulation, options)
@@ -99,7 +100,7 @@ def _judge(
 
     def answer(case: Case) -> object:
         if isinstance(candidate, str | os.PathLike):
-            return _read_files(Path(candidate), problem._listing.main_table, case)
+            return _read_files(Path(candidate), problem._listing.main_table, case, run.notes)
         return candidate(case) if callable(candidate) else candidate
 
     run, name = problem._start("exact", formulation, options)
@@ -113,12 +114,23 @@ def _judge(
     return Entry("candidate", judged._record.formulation, judged, seconds)
 
 
-def _read_files(path: Path, main_table: str, case: Case) -> dict[str, pd.DataFrame]:
+def _read_files(
+    path: Path, main_table: str, case: Case, notes: list[str]
+) -> dict[str, pd.DataFrame]:
     """A file is the main table. A folder holds tables under their own names."""
     if not path.is_dir():
-        return {main_table: read_answer(path, case)}
-    return {file.stem: read_answer(file, case) for file in sorted(path.glob("*.csv"))}
+        return {main_table: read_answer(path, case, notes)}
+    return {file.stem: read_answer(file, case, notes) for file in sorted(path.glob("*.csv"))}
 
 
-def _is_of(problem: AnyProblem, result: Result) -> bool:
-    return result._record.problem.name == problem._listing.name
+def _formulation_of(candidate: object, problem: AnyProblem) -> str | None:
+    """The one that a result of this problem answers, or a folder that one was saved to."""
+    summary = candidate.summary if isinstance(candidate, Result) else {}
+    if isinstance(candidate, str | os.PathLike):
+        summary = saved_summary(Path(candidate))
+    is_known = summary.get("formulation") in problem.formulations()
+    return (
+        summary["formulation"]
+        if is_known and summary.get("problem") == problem._listing.name
+        else None
+    )

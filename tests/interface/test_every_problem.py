@@ -1,39 +1,16 @@
 """What holds for all problems alike, each on a small case whose ids try to be markup."""
 
-import os
+import pickle
 import re
 import shutil
-import subprocess
 from dataclasses import replace
-from functools import cache
 
-import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import image
+from interface.markup_cases import every_problem, solved
 
 import wardrop as wd
-from wardrop.catalogue import PROBLEMS, problem_class
-from wardrop.data.case import tables_of
-
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-MARKUP = "<script>document.title='run'</script>$\\frac{橋"
-every_problem = pytest.mark.parametrize("name", PROBLEMS)
-
-
-@cache
-def solved(name):
-    kind = problem_class(name)
-    case = kind._sample()
-    nodes = ("node_id", "from_node", "to_node", "origin", "destination")
-    tables = {
-        table: frame.assign(
-            **{column: MARKUP + frame[column] for column in nodes if column in frame}
-        )
-        for table, frame in tables_of(case).items()
-    }
-    problem = kind(replace(case, name=MARKUP, **tables))
-    return problem, problem.solve(method="exact")
+from wardrop.catalogue import PROBLEMS
 
 
 def plausible_but_wrong(name, table):
@@ -73,29 +50,13 @@ def test_verify_accepts_the_saved_exact_answer_and_rejects_a_wrong_one(name, tmp
 
 
 @every_problem
-def test_the_report_stands_alone_and_keeps_ids_as_text(name, tmp_path):
+def test_a_result_survives_pickling(name):
     _, exact = solved(name)
-    page = (exact.save(tmp_path) / "report.html").read_text(encoding="utf-8")
-    assert page.index("Certified") < page.index("<h2>Network</h2>") < page.index("<h2>Certificate")
-    assert all(target.startswith("data:") for target in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert "<script" not in page + exact._repr_html_()
-    assert "&lt;script" in page
-    if BROWSER is None:
-        pytest.skip("the rest needs Chromium")
-    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
-    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
-    shot = [
-        f"--screenshot={tmp_path}/page.png",
-        "--window-size=1000,2400",
-        f"--user-data-dir={tmp_path}/profile",
-    ]
-    command = [BROWSER, *flags, *shot, (tmp_path / "report.html").as_uri()]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>run</title>" not in shown
-    assert 'class="verdict"' in shown
-    pixels = image.imread(tmp_path / "page.png")[..., :3]
-    # Only a chart that was really drawn brings strong colour.
-    assert (np.ptp(pixels, axis=2) > 0.4).sum() > 2000
+    copy = pickle.loads(pickle.dumps(exact))
+    assert copy.summary == exact.summary
+    for table, frame in exact.tables.items():
+        pd.testing.assert_frame_equal(copy.tables[table], frame)
+    assert [chart.title for chart in copy._charts()] == [chart.title for chart in exact._charts()]
 
 
 def test_the_command_compares_and_judges(wardrop):
@@ -135,5 +96,5 @@ def test_a_plugin_appears_in_solve_verify_and_explain(wardrop, own_registry, pyt
 
 def test_the_assertion_names_the_violation():
     problem = wd.UserEquilibrium(wd.example("braess"))
-    with pytest.raises(AssertionError, match=r"flow_conservation is 0\.5 at node"):
+    with pytest.raises(AssertionError, match=r"flow_conservation is 0\.5, worst at node"):
         wd.assert_certified(problem, problem.solve().link_flows.eval("flow = flow / 2"))

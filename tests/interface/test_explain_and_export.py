@@ -5,6 +5,7 @@ from pathlib import Path
 import highspy
 import pyomo.environ as pyo
 import pytest
+from pyomo.mpec import Complementarity
 from pytest import approx
 from static_cases import linear, random_grid
 
@@ -34,8 +35,12 @@ def test_every_formulation_explains_itself_and_exports(name, formulation, tmp_pa
     problem = problem_class(name)
     model = problem(problem._sample()).build(formulation)
     text = " ".join(wd.explain(model).split())
-    for family in model.component_objects((pyo.Var, pyo.Objective, pyo.Constraint), active=True):
+    kinds = (pyo.Set, pyo.Param, pyo.Var, pyo.Expression, pyo.Objective, pyo.Constraint)
+    for family in model.component_objects((*kinds, Complementarity), active=True):
         assert family.doc, f"{family.name} has no doc"
+        # Complementarity problems, and the gaps made of them, have no duals that mean anything.
+        if family.ctype is pyo.Constraint and "due" not in name and formulation != "mpec":
+            assert "Dual:" in family.doc
         assert family.doc.split("Dual:")[0].strip(" .") in text
     assert wd.explain(model, latex=True).endswith("\\end{document}\n")
     for ending in ("nl", "gms"):
@@ -59,7 +64,7 @@ def test_brackets_and_signs_keep_an_expressions_value():
     assert Latex().write(x / (y + 1e-8)) == r"\frac{\text{x}}{\text{y} + 1 \cdot 10^{-8}}"
 
 
-def test_ids_stay_text_in_latex(tmp_path):
+def test_ids_stay_text_in_latex():
     document = wd.explain(awkward_roads(AWKWARD[:3:-1]).build("link"), latex=True)
     assert r"\$x\$ \textbackslash{}input\{y\} \& 50\%" in document
     assert r"\input" not in document
@@ -100,3 +105,13 @@ def test_the_commands(wardrop):
     assert "flow_conservation" in wardrop("explain ue --formulation link").out
     assert wardrop("export so braess best.lp").status == 0
     assert optimum_in_highs(Path("best.lp")) == approx(6 * 83)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_formulation_that_lacks_a_part_is_told_which(name, monkeypatch):
+    problem = problem_class(name)
+    for registry in ("_formulations", "_families"):
+        monkeypatch.setattr(problem, registry, dict(getattr(problem, registry)))
+    problem.register_formulation("empty")(lambda *_: pyo.ConcreteModel())
+    with pytest.raises(wd.InputError, match=r"lacks .*(flow|scouts|entering|trips)"):
+        problem(problem._sample()).solve(formulation="empty")

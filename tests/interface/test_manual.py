@@ -10,6 +10,7 @@ import wardrop as wd
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LESSONS = sorted((ROOT / "examples").glob("lesson_*.py"))
+STATED = re.compile(r"print\((.*)\)  # (-?[\d.]*\d(?: / \d+)?)\b.*")
 
 
 def examples_of(page):
@@ -26,11 +27,12 @@ def sandbox(tmp_path, monkeypatch, own_registry):
 
 
 @pytest.mark.parametrize("page", [*filter(examples_of, PAGES)], ids=lambda page: page.name)
-def test_the_examples_of_a_page_run(page, sandbox):
-    names = {"__name__": "manual"}
+def test_the_examples_of_a_page_run_and_print_what_they_say(page, sandbox):
+    """A line that prints a number, and says in a comment what it is, becomes an assertion."""
+    names = {"__name__": "manual", "approx": pytest.approx}
     for example in examples_of(page):
-        exec(compile(example, str(page), "exec"), names)
-    assert {"wd", "wardrop"} & set(names)
+        checked = STATED.sub(r"assert \1 == approx(\2, rel=1e-3)", example)
+        exec(compile(checked, str(page), "exec"), names)
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)

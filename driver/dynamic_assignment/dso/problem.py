@@ -9,6 +9,7 @@ import pandas as pd
 from wardrop.certificate import Certificate, Check, Claim
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.dynamic_assignment.base import DynamicProblem
+from wardrop.dynamic_assignment.charts import toll_charts
 from wardrop.dynamic_assignment.checks import caveat, physical_checks, reload_check
 from wardrop.dynamic_assignment.dso.program import (
     Solution,
@@ -107,11 +108,12 @@ class DynamicSystemOptimum(DynamicProblem[DsoOptions, Bracket]):
             checks.append(
                 Check("excess_time", max(1 - answer.rival / total, 0), tolerance, meaning)
             )
-        cause = (
-            "A smaller step narrows that."
-            if len(given.destinations) == 1
-            else "The lower figure lets destinations overtake one another, so none may reach it."
-        )
+        if run.customize is not None:
+            cause = "The lower figure is for the plain problem, without what customize added."
+        elif len(given.destinations) == 1:
+            cause = "A smaller step narrows that."
+        else:
+            cause = "The lower figure lets destinations overtake one another, so none may reach it."
         statement = (
             f"The least total travel time lies between {bound:,.7g} and the {total:,.7g} "
             f"vehicle-minutes of these curves, {gap:.2%} apart. {cause}{doubt}"
@@ -130,7 +132,7 @@ class DynamicSystemOptimum(DynamicProblem[DsoOptions, Bracket]):
             "horizon": solution.steps.start + solution.steps.count * solution.steps.length,
         }
         tables = {"tolls": solution.toll_table(), "plan": solution.plan_table()}
-        return present(answer.loaded, run, tables, figures)
+        return present(answer.loaded, run, tables, figures, toll_charts(tables["tolls"]))
 
     def _read(
         self, given: Traffic, tables: Mapping[str, pd.DataFrame], run: Run[DsoOptions]

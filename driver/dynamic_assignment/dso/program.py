@@ -96,7 +96,7 @@ def steps_until(traffic: Traffic, step: float, horizon: float) -> Steps:
         raise InputError(
             f"With a step of {step:g} minutes, the linear program would have about {size:,.0f} "
             f"link flows. Make the step {1.1 * step * size / most:.2g} or more, or use "
-            "fewer destinations. The problems due and duo cope with this size."
+            "fewer destinations. The problems due and duo need far less memory."
         )
     ends = Demand(traffic.destinations, traffic.destinations, np.ones(len(traffic.destinations)))
     to_go = shortest_trees(traffic.network.backwards, traffic.queues.free_flow_time, ends).distance

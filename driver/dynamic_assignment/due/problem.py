@@ -18,7 +18,7 @@ from wardrop.dynamic_assignment.options import DUE, DueOptions
 from wardrop.dynamic_assignment.route_swapping import swap_routes
 from wardrop.dynamic_assignment.tables import present, read_loaded
 from wardrop.models.dynamic_assignment.slices import conditions, gap, lp, milp, scholtes
-from wardrop.output.charts import convergence_chart
+from wardrop.output.charts import convergence_charts
 from wardrop.problem import Method
 from wardrop.result import Findings
 from wardrop.run import Run
@@ -77,14 +77,14 @@ class DynamicUserEquilibrium(DynamicProblem[DueOptions, Equilibrium]):
     def _present(self, given: Traffic, answer: Equilibrium, run: Run[DueOptions]) -> Findings:
         if answer.states is None:
             caption = "The loader's experienced-time gap after each iteration."
-            chart = convergence_chart(pd.DataFrame(run.history), caption)
-            return present(answer.loaded, run, charts=[chart])
+            charts = convergence_charts(pd.DataFrame(run.history), caption)
+            return present(answer.loaded, run, charts=charts)
         return present(
             answer.loaded,
             run,
             tables=slice_tables(Anchored(given), answer.states),
             figures={"slices": len(answer.states) - 1},
-            charts=[convergence_chart(pd.DataFrame(run.history), _BY_SLICE, by="solved_by")],
+            charts=convergence_charts(pd.DataFrame(run.history), _BY_SLICE, by="solved_by"),
         )
 
     def _read(

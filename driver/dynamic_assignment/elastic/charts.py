@@ -9,7 +9,7 @@ import pandas as pd
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.schedule import Commute, Schedule
 from wardrop.dynamic_assignment.elastic.answer import Arrivals
-from wardrop.output.charts import Chart, convergence_chart
+from wardrop.output.charts import Chart, convergence_charts
 
 _GROUPS_NAMED = 8
 
@@ -24,7 +24,7 @@ def charts_of(commute: Commute, arrivals: Arrivals, history: list[dict[str, Any]
             "origins, and with the schedule cost added. The queues level that sum over the peak.",
             partial(_draw_choice, commute.schedule, by_group, travel_time),
         ),
-        convergence_chart(
+        *convergence_charts(
             pd.DataFrame(history),
             "The residual as theta rises to the schedule's: the solver's complementarity gap, or "
             "the larger of Newton's smoothing and error.",
@@ -40,7 +40,8 @@ def _draw_choice(schedule: Schedule, by_group: Floats, travel_time: Floats, figu
     flows.stackplot(schedule.bounds, rates, labels=names, step="pre")
     flows.set(xlabel="minute of arrival", ylabel="arrivals per minute")
     totals = travel_time[:, np.newaxis] + schedule.cost
-    costs.plot(schedule.times, totals, linewidth=1)
+    first, *others = costs.plot(schedule.times, totals, linewidth=1)
+    first.set_label("with schedule cost" + (", in each group's colour" if others else ""))
     costs.plot(schedule.times, travel_time, color="black", label="travel time alone")
     highest = 1.6 * totals[by_group >= 0.1 * by_group.max(axis=0)].max()
     costs.set(xlabel="minute of arrival", ylabel="minutes", ylim=(0, max(highest, 1)))

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from wardrop.certificate import Certificate
 from wardrop.data.case import Case
 from wardrop.data.dynamic_assignment.schedule import Commute
-from wardrop.data.errors import InputError
-from wardrop.data.examples.commute import commute as bottleneck
+from wardrop.data.errors import InputError, SolveError
+from wardrop.data.examples import example
 from wardrop.dynamic_assignment.elastic import certificate, exact, newton
 from wardrop.dynamic_assignment.elastic.answer import Commuting
 from wardrop.dynamic_assignment.elastic.given import read_commute
@@ -35,12 +36,25 @@ def _refuse_above(most: int, commute: Commute, remedy: str = "") -> None:
         )
 
 
+def _check_window(commute: Commute) -> None:
+    window = float(np.ptp(commute.schedule.bounds))
+    needed = commute.pairs.trips.sum() / commute.capacity[commute.head == len(commute.nodes)].sum()
+    if needed > window:
+        raise SolveError(
+            f"There is no solution: the links into the destination need {needed:,.4g} minutes to "
+            f"let all trips through, and the window has {window:g}. Make first_arrival earlier or "
+            "last_arrival later."
+        )
+
+
 def _exact(commute: Commute, run: Run[ElasticOptions]) -> Commuting:
     _refuse_above(_MOST_FOR_EXACT, commute, ", or use the method newton")
+    _check_window(commute)
     return Commuting.of(commute, exact.solve(commute, run), run.check_time)
 
 
 def _newton(commute: Commute, run: Run[ElasticOptions]) -> Commuting:
+    _check_window(commute)
     return Commuting.of(commute, newton.solve(commute, run), run.check_time)
 
 
@@ -56,7 +70,7 @@ class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Resu
 
     @classmethod
     def _sample(cls) -> Case:
-        case = bottleneck()
+        case = example("commute")
         assert case.trips is not None
         schedule = {**(case.schedule or {}), "first_arrival": -8, "last_arrival": 3}
         return replace(case, trips=case.trips.assign(trips=40.0), schedule=schedule)

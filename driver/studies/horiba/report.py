@@ -116,7 +116,6 @@ def _draw_analysis(analysed: pd.DataFrame, figure: Any) -> None:
             mean, label = errors.mean(), fault if number == 1 else None
             axes.errorbar(100 * mean.index, mean, errors.std(), marker=".", capsize=2, label=label)
         axes.set(title=f"Model {number}, {model}", xlabel="probes, percent", xscale="log")
-        axes.xaxis.set_major_formatter("{x:g}")
     panels[0].set(ylabel="route error, vehicles", ylim=(0, None))
     figure.legend(loc="outside right center")
 
