@@ -1,12 +1,8 @@
-import runpy
-from pathlib import Path
-
 import pytest
 from algorithms.problems import assignment_of, solve
+from grid_cases import grid_case
 
 from wardrop.solvers.equilibrium.classical.gradient_projection import gradient_projection
-
-grid_case = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "grid.py"))["grid_case"]
 
 
 def test_every_two_zones_are_joined_and_the_grid_is_solved():

@@ -4,28 +4,16 @@ import numpy as np
 import pandas as pd
 
 import wardrop as wd
+from support import DEMAND, LINKS, table
 
-LINKS = "link_id from_node to_node free_flow_time capacity"
-DEMAND = "origin destination start end trips"
 _ROUTES = [("near", "a", "b", 5, 600), ("far", "a", "b", 10, 600)]
 
 
-def _case(links, demand):
-    return wd.Case(
-        links=pd.DataFrame(links, columns=LINKS.split()),
-        demand=pd.DataFrame(demand, columns=DEMAND.split()),
-    )
-
-
-def two_routes():
-    """The trip takes 5 + 2 t minutes until t = 2.5, and then 10 + (t - 2.5) / 2 by either route."""
-    return _case(_ROUTES, [("a", "b", 0, 20, 600)])
-
-
 def two_feeders():
-    """The same traffic from two origins, so that it is sliced by the time of arrival."""
+    """The traffic of two_routes from two origins, so that it is sliced by the time of arrival."""
     feeders = [("pa", "p", "a", 0, 6000), ("qa", "q", "a", 0, 6000)]
-    return _case(_ROUTES + feeders, [("p", "b", 0, 20, 400), ("q", "b", 0, 20, 200)])
+    demand = table(DEMAND, ("p", "b", 0, 20, 400), ("q", "b", 0, 20, 200))
+    return wd.Case(links=table(LINKS, *_ROUTES, *feeders), demand=demand)
 
 
 def random_case(seed):

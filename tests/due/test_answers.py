@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from due.slice_cases import DEMAND, LINKS, random_case, two_feeders, two_routes
+from due.slice_cases import random_case, two_feeders
+from dynamic_assignment.queue_cases import two_routes
 from pytest import approx
 
 import wardrop as wd
-from support import reference, table
+from support import DEMAND, LINKS, reference, table
 from wardrop.data.examples.bottleneck import bottleneck
 
 WAYS = [{"formulation": name} for name in ("chain", "lp", "gap", "scholtes", "milp")]

@@ -2,20 +2,17 @@
 
 import pandas as pd
 import pytest
-from due.slice_cases import two_feeders, two_routes
+from due.slice_cases import two_feeders
+from dynamic_assignment.queue_cases import two_routes
 
 import wardrop as wd
-from support import table
+from support import failures, table
 
 
 @pytest.fixture(scope="module", params=[two_routes, two_feeders])
 def solved(request):
     problem = wd.DynamicUserEquilibrium(request.param(), step=1.25)
     return problem, problem.solve()
-
-
-def failures(certificate):
-    return {check.name: check.worst for check in certificate.checks if not check.passed}
 
 
 def copied(result):

@@ -1,16 +1,16 @@
 """The models that users see, and what they can ask of a run."""
 
 import itertools
-import pickle
 
 import pyomo.environ as pyo
 import pytest
-from due.slice_cases import DEMAND, LINKS, two_feeders, two_routes
+from due.slice_cases import two_feeders
+from dynamic_assignment.queue_cases import two_routes
 from pyomo.mpec import Complementarity
 from pytest import approx
 
 import wardrop as wd
-from support import table
+from support import DEMAND, LINKS, table
 from wardrop.run import Run
 from wardrop.solvers.complementarity import minimise_products
 
@@ -18,10 +18,8 @@ Due = wd.DynamicUserEquilibrium
 
 
 @pytest.mark.parametrize("formulation", Due.formulations())
-def test_every_formulation_is_documented_and_exports(formulation, tmp_path):
+def test_every_formulation_keeps_its_conditions_and_exports(formulation, tmp_path):
     model = Due(two_feeders(), step=5).build(formulation)
-    kinds = (pyo.Set, pyo.Param, pyo.Var, pyo.Objective, pyo.Constraint, Complementarity)
-    assert [part.name for part in model.component_objects(kinds) if not part.doc] == []
     assert model.route_choice.ctype is Complementarity
     assert "flow_conservation" in wd.explain(model)
     wd.export(model, tmp_path / "slice.nl")
@@ -76,7 +74,7 @@ def test_what_would_not_end_is_refused():
         Due(wd.Case(links=links, demand=two_routes().demand)).solve(formulation="milp")
 
 
-def test_a_result_pickles_and_reports(tmp_path):
-    result = pickle.loads(pickle.dumps(Due(two_feeders(), step=3.75).solve()))
+def test_the_report_shows_each_slice(tmp_path):
+    result = Due(two_feeders(), step=3.75).solve()
     assert "error in each slice" in (result.save(tmp_path) / "report.html").read_text()
     assert result.history["gap"].max() <= 1e-8

@@ -3,17 +3,17 @@
 import numpy as np
 
 import wardrop as wd
-from support import table
+from support import DEMAND, LINKS, table
 from wardrop.data.dynamic_assignment.flows import RouteFlows
 from wardrop.data.routes import Routes
 from wardrop.dynamic_assignment.given import read_given
 
-LINKS = "link_id from_node to_node free_flow_time capacity"
-DEMAND = "origin destination start end trips"
-
 
 def two_routes():
-    """DUE 8109.375 vehicle-minutes, DSO 7437.5."""
+    """DUE 8109.375 vehicle-minutes, DSO 7437.5.
+
+    The trip takes 5 + 2 t minutes until t = 2.5, and then 10 + (t - 2.5) / 2 by either route.
+    """
     links = table(LINKS, ("near", "a", "b", 5, 600), ("far", "a", "b", 10, 600))
     return wd.Case(links=links, demand=table(DEMAND, ("a", "b", 0, 20, 600)))
 

@@ -1,15 +1,8 @@
 import pytest
-from dynamic_assignment.queue_cases import (
-    DEMAND,
-    LINKS,
-    flows_of,
-    traffic_of,
-    two_routes,
-    two_routes_equilibrium,
-)
+from dynamic_assignment.queue_cases import flows_of, traffic_of, two_routes, two_routes_equilibrium
 
 import wardrop as wd
-from support import table
+from support import DEMAND, LINKS, failed, table
 from wardrop.dynamic_assignment.checks import physical_checks
 from wardrop.dynamic_assignment.loading import load
 from wardrop.dynamic_assignment.tables import read_loaded
@@ -19,7 +12,7 @@ CURVES = "link_id time entered left"
 
 def failures(case, curves, **more):
     loaded = read_loaded(traffic_of(case), {"curves": curves, **more})
-    return {check.name for check in physical_checks(loaded) if not check.passed}
+    return failed(physical_checks(loaded))
 
 
 def near(*rows):
@@ -52,7 +45,8 @@ def test_passing_a_closed_zone():
     closed = table("node_id through", ("z", False))
     assert not failures(wd.Case(links=links, demand=demand), curves)
     assert failures(wd.Case(links=links, demand=demand, nodes=closed), curves) == {
-        "flow_conservation"
+        "flow_conservation",
+        "off_route",
     }
 
 

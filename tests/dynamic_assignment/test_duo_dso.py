@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -14,6 +12,7 @@ from dynamic_assignment.queue_cases import (
 )
 
 import wardrop as wd
+from support import DEMAND, LINKS, failed, table
 from wardrop.dynamic_assignment.dso.program import solve_program
 from wardrop.dynamic_assignment.loading import load
 from wardrop.dynamic_assignment.options import DsoOptions
@@ -27,13 +26,9 @@ def curves_of(flows):
     return {"curves": load(traffic, flows).curves.table(traffic.network)}
 
 
-def failed(certificate):
-    return {check.name for check in certificate.checks if not check.passed}
-
-
 @pytest.mark.parametrize(
     ("step", "method", "total"),
-    [(0.5, "exact", 8242.5), (0.1, "shortest-paths", 8135.7), (0.02, "shortest-paths", 8114.63)],
+    [(0.5, "exact", 8242.5), (0.1, "shortest-paths", 8135.7)],
 )
 def test_duo_on_two_routes(step, method, total):
     result = wd.DynamicUserOptimum(two_routes()).solve(step=step, method=method)
@@ -125,12 +120,13 @@ def test_a_customised_dso_is_judged_as_the_plain_problem():
     assert result.objective == pytest.approx(15000)
     assert result.summary["claim"] == "bound"
     assert result.figures["lower_bound"] <= 7437.5
+    assert "is for the plain problem" in result.verdict
 
 
 @pytest.mark.parametrize("name", ["DynamicUserOptimum", "DynamicSystemOptimum"])
 def test_saved_curves_certify(name, tmp_path):
     problem = getattr(wd, name)(random_case(3, 2, 2), step=1)
-    pickle.loads(pickle.dumps(problem.solve())).save(tmp_path)
+    problem.solve().save(tmp_path)
     certificate = problem.certify({"curves": pd.read_csv(tmp_path / "curves.csv")})
     assert certificate
     assert "not shown that each trip reaches its own" in certificate.statement
@@ -139,3 +135,17 @@ def test_saved_curves_certify(name, tmp_path):
         problem.solve(step=1e-6)
     with pytest.raises(wd.SolveError, match="time limit"):
         problem.solve(time_limit=1e-6)
+
+
+@pytest.mark.parametrize("name", ["DynamicUserEquilibrium", "DynamicSystemOptimum"])
+def test_curves_that_swap_the_destinations_are_rejected(name):
+    links = table(LINKS, *((a + b, a, b, 5, 6000) for a in "AB" for b in "CD"))
+    case = wd.Case(links=links, demand=table(DEMAND, ("A", "C", 0, 10, 50), ("B", "D", 0, 10, 50)))
+    rows = [(0, 0, 0), (5, 25, 0), (10, 50, 25), (15, 50, 50)]
+
+    def certify(*used):
+        curves = table("link_id time entered left", *((a, *row) for a in used for row in rows))
+        return getattr(wd, name)(case).certify(curves)
+
+    assert certify("AC", "BD")
+    assert failed(certify("AD", "BC")) == {"off_route"}

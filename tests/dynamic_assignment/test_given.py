@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from dynamic_assignment.queue_cases import DEMAND, LINKS, traffic_of, two_routes
+from dynamic_assignment.queue_cases import traffic_of, two_routes
 
 import wardrop as wd
-from support import table
+from support import DEMAND, LINKS, table
 from wardrop.dynamic_assignment.given import read_given
 
 

@@ -3,8 +3,6 @@ import heapq
 import numpy as np
 import pytest
 from dynamic_assignment.queue_cases import (
-    DEMAND,
-    LINKS,
     diverge,
     flows_of,
     random_case,
@@ -14,7 +12,7 @@ from dynamic_assignment.queue_cases import (
 )
 
 import wardrop as wd
-from support import table
+from support import DEMAND, LINKS, table
 from wardrop.data.dynamic_assignment.flows import RouteFlows
 from wardrop.dynamic_assignment.checks import gap_check, physical_checks
 from wardrop.dynamic_assignment.loading import Loaded, load

@@ -167,7 +167,7 @@ def test_flows_alone_are_judged(junction, tmp_path, formulation):
     equal = flows.assign(flow=flows.groupby(KEY[:2])["flow"].transform("mean"))
     assert "distance_from_estimate is" in verdict(equal)
     assert "inflow_conservation is" in verdict(flows.assign(flow=flows["flow"] * 1.0005))
-    assert "inflow_conservation is 1 at interval 5" in verdict(flows.query("interval < 5"))
+    assert "inflow_conservation is 1, worst at interval 5" in verdict(flows.query("interval < 5"))
     with pytest.raises(wd.InputError, match="no such interval, OD pair"):
         verdict(flows.assign(interval=flows["interval"] + 1))
 

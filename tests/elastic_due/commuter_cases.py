@@ -6,10 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 import wardrop as wd
-from support import table
+from support import LINKS, table
 from wardrop.data.examples.commute import commute
 
-LINKS = "link_id from_node to_node free_flow_time capacity"
 TRIPS = "origin destination trips"
 
 

@@ -1,15 +1,14 @@
 """The certificate accepts saved answers, and rejects plausible wrong ones."""
 
-import pickle
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from elastic_due.commuter_cases import LINKS, bottleneck
+from elastic_due.commuter_cases import bottleneck
 
 import wardrop as wd
-from support import table
+from support import LINKS, failed, table
 
 
 def two_bridges(far=8, capacity=300, **changes):
@@ -22,8 +21,7 @@ def answer(case):
 
 
 def failures(tables, case=None):
-    certificate = wd.ElasticDynamicEquilibrium(case or two_bridges()).certify(tables)
-    return {check.name for check in certificate.checks if not check.passed}
+    return failed(wd.ElasticDynamicEquilibrium(case or two_bridges()).certify(tables))
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +31,7 @@ def right():
 
 def test_saved_files_are_accepted_and_curves_alone_prove_less(tmp_path):
     problem = wd.ElasticDynamicEquilibrium(two_bridges())
-    result = pickle.loads(pickle.dumps(problem.solve(method="newton")))
+    result = problem.solve(method="newton")
     folder = result.save(tmp_path)
     saved = {path.stem: pd.read_csv(path) for path in folder.glob("*.csv")}
     assert list(saved["arrivals"])[:4] == ["origin", "time", "trips", "travel_time"]

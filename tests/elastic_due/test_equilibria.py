@@ -6,7 +6,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from elastic_due.commuter_cases import (
-    LINKS,
     TRIPS,
     bottleneck,
     bottleneck_level,
@@ -16,7 +15,7 @@ from elastic_due.commuter_cases import (
 )
 
 import wardrop as wd
-from support import reference, table
+from support import LINKS, reference, table
 from wardrop.dynamic_assignment.elastic.given import least_times_to_go, read_commute
 from wardrop.dynamic_assignment.options import ElasticOptions
 from wardrop.models.dynamic_assignment.elastic import frozen_fixed, frozen_logit

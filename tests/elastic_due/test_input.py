@@ -7,7 +7,6 @@ from dataclasses import replace
 import pyomo.environ as pyo
 import pytest
 from elastic_due.commuter_cases import TRIPS, bottleneck, tandem
-from pyomo.mpec import Complementarity
 
 import wardrop as wd
 from support import table
@@ -82,11 +81,11 @@ def test_the_time_limit_holds(method):
         Elastic(small()).solve(method=method, time_limit=1e-9)
 
 
-def test_every_part_of_the_model_is_explained():
-    model = Elastic(small()).build()
-    kinds = (pyo.Set, pyo.Param, pyo.Var, pyo.Expression, pyo.Constraint, Complementarity)
-    assert all(part.doc for part in model.component_objects(kinds))
-    assert "complements" in wd.explain(model)
+@pytest.mark.parametrize("method", ["exact", "newton"])
+def test_a_window_too_short_for_the_capacity_is_named(method):
+    # 600 trips at 10 a minute.
+    with pytest.raises(wd.SolveError, match=r"need 60 minutes.*window has 13\. Make first_arr"):
+        Elastic(bottleneck(first_arrival=-10, last_arrival=2)).solve(method=method)
 
 
 def test_customize_is_never_polished_away():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import static_cases
 
 import wardrop as wd
 from support import reference, table
@@ -16,10 +17,7 @@ OD = {("o", "d"): 1}
 
 
 def linear(links, *trips, **more):
-    """Each link is (id, from, to, cost when empty, slope)."""
-    rows = [(*link, slope / link[-1] if slope else 0, 1, 1) for *link, slope in links]
-    links = table("link_id from_node to_node free_flow_time b capacity power", *rows)
-    return wd.Case(links=links, trips=table("origin destination trips", *trips), **more)
+    return replace(static_cases.linear(links, trips), **more)
 
 
 def solve(case, problem=wd.UserEquilibrium, **options):

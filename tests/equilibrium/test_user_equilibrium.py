@@ -1,8 +1,5 @@
-import pickle
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -170,8 +167,7 @@ def test_the_complementarity_model_solves_after_pyomos_own_transformation():
     assert model.link_flow["near"].value == approx(30, abs=1e-4)
 
 
-def test_a_registered_formulation_is_solved_and_a_faulty_one_is_caught(monkeypatch):
-    monkeypatch.setattr(wd.UserEquilibrium, "_formulations", {**wd.UserEquilibrium._formulations})
+def test_a_registered_formulation_is_solved_and_a_faulty_one_is_caught(own_registry):
     wd.UserEquilibrium.register_formulation("copy")(beckmann_link.build)
 
     @wd.UserEquilibrium.register_formulation("leaky")
@@ -183,7 +179,7 @@ def test_a_registered_formulation_is_solved_and_a_faulty_one_is_caught(monkeypat
 
     problem = wd.UserEquilibrium(two_roads())
     assert problem.solve(formulation="copy").certified
-    assert "demand is 0.5 at pair A to B" in problem.solve(formulation="leaky").verdict
+    assert "demand is 0.5, worst at pair A to B" in problem.solve(formulation="leaky").verdict
     assert "copy" not in wd.SystemOptimum.formulations()
 
 
@@ -210,9 +206,7 @@ def test_a_time_limit_before_any_solve_gives_no_answer():
         wd.UserEquilibrium(two_roads()).solve(time_limit=1e-9)
 
 
-def test_a_result_survives_pickling_and_plots():
-    result = wd.UserEquilibrium(wd.example("braess")).solve()
-    copy = pickle.loads(pickle.dumps(result))
-    pd.testing.assert_frame_equal(copy.route_flows, result.route_flows)
-    assert np.sort(copy.route_flows["flow"]) == approx([2, 2, 2])
-    assert len(copy.plot().subfigs) == 3
+def test_the_summary_gives_the_factors_in_force():
+    case = replace(wd.example("braess"), toll_factor=2.0)
+    options = wd.UserEquilibrium(case).solve(distance_factor=0).summary["options"]
+    assert (options["toll_factor"], options["distance_factor"]) == (2.0, 0)

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 import wardrop as wd
-from support import table
+from support import LINKS, table
 from wardrop.path_flows.sampling import sample_probes
-
-LINKS = "link_id from_node to_node free_flow_time capacity"
 
 
 def counts_of(counts):

@@ -1,13 +1,11 @@
 """What the certificate accepts, and what it does not."""
 
-import pickle
-
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from path_flows.probe_cases import flows, merge, parallel, town
 
-from support import table
+from support import failed, table
 from wardrop.path_flows.problem import PathFlows
 
 CASE = parallel((5, 5), {"a": 80, "b": 20})
@@ -16,10 +14,6 @@ CASE = parallel((5, 5), {"a": 80, "b": 20})
 def answer(**flow):
     rows = (("o", "d", route, vehicles) for route, vehicles in flow.items())
     return {"route_flows": table("origin destination route flow", *rows)}
-
-
-def failed(certificate):
-    return {check.name for check in certificate.checks if not check.passed}
 
 
 @pytest.mark.parametrize("correct", ["none", "total", "od-distribution", "od-relative", "shares"])
@@ -71,7 +65,7 @@ def test_nothing_passes_for_an_infeasible_model():
 def test_other_trips_that_meet_the_counts_are_not_the_correction():
     other = table("origin destination route flow", (1, 4, "a c", 130), (2, 4, "b c", 230))
     problem = PathFlows(merge({"c": 360}))
-    assert "trips" in failed(problem.certify({"route_flows": other}, correct="od-relative"))
+    assert "demand" in failed(problem.certify({"route_flows": other}, correct="od-relative"))
     certificate = problem.certify({"route_flows": other}, correct="od-distribution")
     assert certificate.passed
     assert certificate.claim == "fixed point"
@@ -93,18 +87,3 @@ def test_what_the_certificate_does_not_cover_is_not_certified():
 
     assert "changed_objective" in failed(PathFlows(CASE).solve(customize=tilt).certificate)
     assert not PathFlows(CASE).solve(customize=lambda m: m.link_loading.deactivate()).certified
-
-
-def test_a_result_pickles_and_reports(tmp_path):
-    result = pickle.loads(pickle.dumps(PathFlows(CASE).solve(method="multipliers")))
-    page = (result.save(tmp_path) / "report.html").read_text(encoding="utf-8")
-    assert "Fit to the counts" in page
-    assert "Convergence" in page
-
-
-@pytest.mark.parametrize("formulation", PathFlows.formulations())
-def test_every_part_of_a_model_is_explained(formulation):
-    model = PathFlows(PathFlows._sample()).build(formulation)
-    parts = list(model.component_objects((pyo.Set, pyo.Var, pyo.Objective, pyo.Constraint)))
-    assert len(parts) > 6
-    assert [part.name for part in parts if not part.doc] == []

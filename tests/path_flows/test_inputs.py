@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from path_flows.probe_cases import LINKS, counts_of, flows, merge, parallel, town
+from path_flows.probe_cases import counts_of, flows, merge, parallel, town
 
 import wardrop as wd
-from support import table
+from support import LINKS, table
 from wardrop.path_flows.problem import PathFlows
 from wardrop.path_flows.sampling import sample_probes
 

@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 import wardrop as wd
-from support import table
-
-LINKS = "link_id from_node to_node free_flow_time capacity"
+from support import LINKS, table
 
 
 def short_corridor(intervals=8):

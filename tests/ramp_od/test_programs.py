@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from ramp_od.ramp_cases import LINKS, diverge, off_ramp, short_corridor
+from ramp_od.ramp_cases import diverge, off_ramp, short_corridor
 from scipy import optimize, sparse
 
 import wardrop as wd
-from support import table
+from support import LINKS, table
 from wardrop.ramp_od.expressway import Expressway
 from wardrop.solvers.dynamic_od.active_set import GroupedLeastSquares, active_set
 

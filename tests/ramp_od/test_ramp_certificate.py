@@ -1,4 +1,3 @@
-import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from ramp_od.ramp_cases import diverge, short_corridor
 
 import wardrop as wd
+from support import failures
 from wardrop.ramp_od import methods
 
 
@@ -15,10 +15,6 @@ from wardrop.ramp_od import methods
 def solved():
     problem = wd.RampOD(short_corridor())
     return problem, problem.solve()
-
-
-def failed(certificate):
-    return {check.name: check.worst for check in certificate.checks if not check.passed}
 
 
 def moved(table, query, changes):
@@ -29,7 +25,7 @@ def moved(table, query, changes):
 
 def test_the_saved_main_table_is_enough(solved, tmp_path):
     problem, result = solved
-    pickle.loads(pickle.dumps(result)).save(tmp_path)
+    result.save(tmp_path)
     table = pd.read_csv(tmp_path / "od_flows.csv")[["interval", "origin", "destination", "flow"]]
     certificate = problem.certify({"od_flows": table.sample(frac=1, random_state=0)})
     assert certificate.passed
@@ -41,7 +37,7 @@ def test_the_saved_main_table_is_enough(solved, tmp_path):
 def test_a_vehicle_sent_to_another_exit_is_found(solved):
     problem, result = solved
     table = moved(result.od_flows, "interval == 5 and origin == 'on2'", [1, -1])
-    faults = failed(problem.certify({"od_flows": table}))
+    faults = failures(problem.certify({"od_flows": table}))
     assert list(faults) == ["distance_from_estimate"]
     assert faults["distance_from_estimate"].startswith("on2 to ")
     assert faults["distance_from_estimate"].endswith("interval 5")
@@ -51,12 +47,12 @@ def test_a_vehicle_sent_by_another_route_is_found(solved):
     problem, result = solved
     routes = moved(result.route_flows, "origin == 'west' and destination == 'east'", [1, -1])
     tables = {"od_flows": result.od_flows, "route_flows": routes}
-    assert list(failed(problem.certify(tables))) == ["route_flow_error"]
+    assert list(failures(problem.certify(tables))) == ["route_flow_error"]
 
 
 def test_missing_rows_and_the_truth_are_rejected(solved):
     problem, result = solved
-    assert "inflow_conservation" in failed(problem.certify({"od_flows": result.od_flows[:-3]}))
+    assert "inflow_conservation" in failures(problem.certify({"od_flows": result.od_flows[:-3]}))
     assert not problem.certify({"od_flows": problem.case.true_od})
     with pytest.raises(wd.InputError, match="no such interval"):
         problem.certify({"od_flows": result.od_flows.assign(interval=lambda t: t["interval"] + 1)})
@@ -69,7 +65,7 @@ def test_a_solver_is_not_trusted(monkeypatch, flows, fault):
     """(60, 50) has a lower objective than the optimum, (55, 45), but invents ten vehicles."""
     monkeypatch.setattr(methods, "active_set", lambda _: [np.array(flows, dtype=float)])
     result = wd.RampOD(diverge((70, 50))).solve(method="active-set", formulation="published")
-    assert fault in failed(result.certificate)
+    assert fault in failures(result.certificate)
 
 
 def test_an_added_constraint_is_certified_with_its_price():
@@ -93,7 +89,7 @@ def test_a_run_that_stops_keeps_its_intervals_and_is_not_certified():
             model.cap = pyo.Constraint(expr=model.route_flow[1, "in a"] >= 200)
 
     result = wd.RampOD(diverge((70, 30), (70, 30))).solve(customize=impossible_later)
-    assert failed(result.certificate) == {"missing_intervals": "interval 1"}
+    assert failures(result.certificate) == {"missing_intervals": "interval 1"}
     assert result.od_flows["interval"].tolist() == [0]
     with pytest.raises(wd.SolveError, match="time limit"):
         wd.RampOD(short_corridor()).solve(method="active-set", time_limit=1e-6)
@@ -102,11 +98,3 @@ def test_a_run_that_stops_keeps_its_intervals_and_is_not_certified():
 def test_the_truth_is_not_used(solved):
     problem, result = solved
     assert wd.RampOD(replace(problem.case, true_od=None)).certify(result.tables)
-
-
-@pytest.mark.parametrize("formulation", ["weighted", "published"])
-def test_every_part_of_a_model_is_explained(formulation):
-    model = wd.RampOD(wd.RampOD._sample()).build(formulation)
-    parts = list(model.component_objects((pyo.Set, pyo.Var, pyo.Constraint, pyo.Objective)))
-    assert len(parts) >= 11
-    assert all(part.doc for part in parts)

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from ramp_od.ramp_cases import LINKS, diverge, short_corridor
+from ramp_od.ramp_cases import diverge, short_corridor
 
 import wardrop as wd
-from support import reference, table
+from support import LINKS, reference, table
 from wardrop.data.examples.corridor import DETOUR_SHARE, corridor
 
 

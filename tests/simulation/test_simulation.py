@@ -3,13 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import typer
 from scipy.optimize import brentq
-from typer.testing import CliRunner
 
 import wardrop as wd
 from support import table
-from wardrop.cli.simulate import simulate as command
 from wardrop.data.case import tables_of
 from wardrop.data.speed_density import speed_ratio
 from wardrop.simulation.simulator import simulate
@@ -190,12 +187,8 @@ def test_trips_without_a_route_are_refused():
         simulate(replace(fork(), trips=table(TRIPS, ("x", "o", 5))))
 
 
-def test_the_command_writes_a_case(tmp_path):
-    app = typer.Typer()
-    app.command()(command)
-    wd.write_case(fork(), tmp_path / "in")
-    flags = ["--out", str(tmp_path / "out"), "--seed", "2", "--intervals", "5"]
-    ended = CliRunner().invoke(app, [str(tmp_path / "in"), *flags, "--detectors", "in, left"])
-    assert ended.exit_code == 0
+def test_the_command_writes_a_case(wardrop):
+    wd.write_case(fork(), "in")
+    assert wardrop("simulate in --out out --seed 2 --intervals 5 --detectors in,left").status == 0
     expected = simulate(fork(), seed=2, intervals=5, detectors=["in", "left"])
-    assert wide(wd.read_case(tmp_path / "out").counts).equals(wide(expected.counts))
+    assert wide(wd.read_case("out").counts).equals(wide(expected.counts))

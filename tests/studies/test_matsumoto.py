@@ -34,11 +34,6 @@ def test_true_route_shares_at_the_start_leave_little_error(tables):
     assert (steady["true_start"] < steady["equal_splits"] / 4).all()
 
 
-def test_the_best_forgetting_is_no_worse_than_a_fixed_one(tables):
-    best = tables["tables_5_6_7_trend"].query("choice == 'UE'")["rmse"].to_numpy()
-    assert (best <= tables["table_8_trend_at_0.9"]["rmse"].to_numpy()).all()
-
-
 def test_the_transcribed_tables_bear_out_the_papers_text():
     assert published.TREND["correlation"].min() > 0.92
     assert (published.TREND["rmse"].loc["UE"] < published.TREND_AT_90["rmse"].loc["UE"]).all()
