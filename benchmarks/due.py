@@ -1,47 +1,31 @@
-"""Speed and accuracy of `due` on SiouxFalls, Anaheim and 200 random networks.
+"""Speed and accuracy of `due` on SiouxFalls, Anaheim and 200 random networks."""
 
-    python benchmarks/due.py [siouxfalls | anaheim | random]
-
-The networks are read from WARDROP_DATA/tntp, and downloaded if that is not set.
-"""
-
-import os
-import subprocess
-import sys
 import time
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
+import harness
 import pandas as pd
-from memory import peak_mebibytes
 
 import wardrop as wd
-
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "due"))
-from slice_cases import random_case
 
 PEAK = pd.DataFrame({"start": [0, 10, 20], "end": [10, 20, 30], "share": [1 / 6, 1 / 2, 1 / 3]})
 ZONE_AND_FACTOR = {"SiouxFalls": ("10", 1.0), "Anaheim": ("2", 2.0)}
 WAYS = ("to", "from")
-RUNS = {
-    "siouxfalls": [
-        *(f"SiouxFalls {way} chain {step}" for way in WAYS for step in (2, 1, 0.5, 0.25)),
-        *(
-            f"SiouxFalls {way} {how} 0.5"
-            for how in ("newton", "route-swapping", "lp", "gap", "scholtes", "milp")
-            for way in WAYS
-        ),
-    ],
-    "anaheim": [f"Anaheim {way} {how} 0.5" for how in ("chain", "newton") for way in WAYS],
-    "random": ["random both chain 0.5", "random both newton 0.5"],
-}
+RUNS = [
+    *(("SiouxFalls", way, "chain", step) for way in WAYS for step in (2, 1, 0.5, 0.25)),
+    *(("SiouxFalls", way, how, 0.5) for how in ("newton", "lp", "gap") for way in WAYS),
+    # The other way, each of these takes minutes.
+    ("SiouxFalls", "to", "scholtes", 0.5),
+    ("SiouxFalls", "from", "milp", 0.5),
+    *(("Anaheim", way, how, 0.5) for how in ("chain", "newton") for way in WAYS),
+    *(("random", "both", how, 0.5) for how in ("chain", "newton")),
+]
 
 
 def peak_case(name, way):
     """The trips to or from one zone, all setting out within half an hour."""
-    data, (zone, factor) = os.environ.get("WARDROP_DATA"), ZONE_AND_FACTOR[name]
-    case = wd.read_case(Path(data, "tntp", name)) if data else wd.example(name)
+    case, (zone, factor) = wd.example(name), ZONE_AND_FACTOR[name]
     trips = case.trips[case.trips["destination" if way == "to" else "origin"] == zone]
     if name == "Anaheim" and way == "from":
         # The first roads out would meter the traffic, and leave the rest of the network free.
@@ -53,14 +37,16 @@ def peak_case(name, way):
     return replace(case, trips=trips.assign(trips=factor * trips["trips"]), departure_profile=PEAK)
 
 
-def one_run(name, way, how, step):
+def measure(name, way, how, step):
+    from due.slice_cases import random_case
+
     cases = (
         [random_case(seed) for seed in range(200)] if name == "random" else [peak_case(name, way)]
     )
     kind = "method" if how in wd.DynamicUserEquilibrium.methods() else "formulation"
     started, rows, finders = time.process_time(), [], Counter()
     for case in cases:
-        result = wd.DynamicUserEquilibrium(case).solve(step=float(step), **{kind: how})
+        result = wd.DynamicUserEquilibrium(case).solve(step=step, **{kind: how})
         rows.append(
             {
                 **result.certificate.residuals,
@@ -71,24 +57,20 @@ def one_run(name, way, how, step):
         )
         finders.update(result.history.get("solved_by", []))
     seconds, rows = time.process_time() - started, pd.DataFrame(rows)
-    megabytes = peak_mebibytes()
-    residual = f"{rows['complementarity'].max():.0e}" if finders else ""
-    print(
-        f"| {name} {way} | {how} | {step} | {rows['certified'].sum()} of {len(rows)} "
-        f"| {'; '.join(f'{count:,} {finder}' for finder, count in finders.most_common())} "
-        f"| {rows['queues'].max()} | {residual} | {rows['loader_gap'].abs().max():.1e} "
-        f"| {rows['total'].sum():,.0f} | {seconds:.1f} | {megabytes:,.0f} |"
-    )
+    return {
+        "Case": f"{name} {way}",
+        "By": how,
+        "Step": step,
+        "Certified": f"{rows['certified'].sum()} of {len(rows)}",
+        "Slices": "; ".join(f"{count:,} {finder}" for finder, count in finders.most_common()),
+        "Links that queue": rows["queues"].max(),
+        "Residual": f"{rows['complementarity'].max():.0e}",
+        "Loader gap": f"{rows['loader_gap'].abs().max():.1e}",
+        "Vehicle-minutes": f"{rows['total'].sum():,.0f}",
+        "CPU s": f"{seconds:.1f}",
+        "MB": f"{harness.peak_megabytes():,.0f}",
+    }
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 5:
-        one_run(*sys.argv[1:])
-    else:
-        print("| Case | By | Step | Certified | Slices | Links that queue | Residual ", end="")
-        print(
-            "| Loader gap | Vehicle-minutes | CPU s | Peak MB |\n" + "|---" * 11 + "|", flush=True
-        )
-        for part in sys.argv[1:] or RUNS:
-            for run in RUNS[part]:  # A process each, so that the peak memory is the run's own.
-                subprocess.run([sys.executable, __file__, *run.split()], check=True)
+    harness.main(measure, RUNS)

@@ -1,14 +1,11 @@
-"""Speed of path-flows with 50,000 routes: python benchmarks/path_flows.py"""
+"""Speed of path-flows with 50,000 routes."""
 
-import subprocess
-import sys
 import time
 from dataclasses import replace
 
+import harness
 import numpy as np
 import pandas as pd
-from grid import grid_case
-from memory import peak_mebibytes
 
 import wardrop as wd
 from wardrop.data.demand import Demand
@@ -17,19 +14,17 @@ from wardrop.data.routes import Routes
 from wardrop.solvers.shortest_paths import shortest_trees
 
 ROUTES = 50_000
-SPEED_RUNS = (
-    "exact soft none",
-    "exact od none",
-    "exact total none",
-    "exact soft od-relative",
-    "exact soft shares",
-    "newton soft none",
-    "multipliers soft none",
-)
+RUNS = [
+    *(("exact", formulation, "none") for formulation in ("soft", "od", "total")),
+    *(("exact", "soft", correct) for correct in ("od-relative", "shares")),
+    *((method, "soft", "none") for method in ("newton", "multipliers")),
+]
 
 
 def large_case():
     """Routes that are shortest under random costs on a grid, with 30% of the links counted."""
+    from grid_cases import grid_case
+
     case, random = grid_case(side=22, zones=100), np.random.default_rng(0)
     network = Network.of(case)
     demand, minutes = Demand.of(case.trips, network), case.links["free_flow_time"].to_numpy()
@@ -50,26 +45,21 @@ def large_case():
     return replace(case, trips=trips, probes=probes, counts=counts.sample(frac=0.3, random_state=0))
 
 
-def one_speed_run(method, formulation, correct):
+def measure(method, formulation, correct):
     case, started = large_case(), time.process_time()
     result = wd.PathFlows(case).solve(method=method, formulation=formulation, correct=correct)
     seconds = time.process_time() - started
-    megabytes = peak_mebibytes()
-    print(
-        f"| {method} | {formulation} | {correct} | {len(result.route_flows):,} "
-        f"| {len(case.counts):,} | {seconds:.1f} | {megabytes:,.0f} | {result.certified} |"
-    )
-
-
-def speed():
-    print("| Method | Formulation | Correction | Routes | Counts | CPU s | Peak MB | Certified |")
-    print("|---" * 8 + "|", flush=True)
-    for run in SPEED_RUNS:  # A process each, so that the peak memory is the run's own.
-        subprocess.run([sys.executable, __file__, *run.split()], check=True)
+    return {
+        "Method": method,
+        "Formulation": formulation,
+        "Correction": correct,
+        "Routes": f"{len(result.route_flows):,}",
+        "Counts": f"{len(case.counts):,}",
+        "Certified": result.certified,
+        "CPU s": f"{seconds:.1f}",
+        "MB": f"{harness.peak_megabytes():,.0f}",
+    }
 
 
 if __name__ == "__main__":
-    if " ".join(sys.argv[1:]) in SPEED_RUNS:
-        one_speed_run(*sys.argv[1:])
-    else:
-        speed()
+    harness.main(measure, RUNS)

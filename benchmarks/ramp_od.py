@@ -1,19 +1,17 @@
-"""Accuracy and speed of ramp-od. The SUMO and junction rows need WARDROP_DATA."""
+"""Accuracy and speed of ramp-od. The SUMO and junction rows need the reference data."""
 
-import os
 import time
-from dataclasses import replace
-from pathlib import Path
 
+import harness
 import numpy as np
 import pandas as pd
-from memory import peak_mebibytes
 
 import wardrop as wd
 from wardrop.data.examples.corridor import DETOUR_SHARE
-from wardrop.simulation.simulator import simulate
 
-RUNS = (("weighted", "exact"), ("weighted", "active-set"), ("published", "active-set"))
+CASES = ("corridor", "ladder", "expressway", "sumo/corridor", "sumo/ladder", "junction/toronto")
+WAYS = (("weighted", "exact"), ("weighted", "active-set"), ("published", "active-set"))
+RUNS = [(case, *way) for case in CASES for way in WAYS]
 
 
 def expressway(ramps=17):
@@ -31,17 +29,13 @@ def expressway(ramps=17):
         ),
         trips=pd.DataFrame(trips, columns=["origin", "destination", "trips"]),
     )
-    case = simulate(network, intervals=24, stagger=0.3, independent=True, choice="shortest")
-    return replace(case, name=f"{ramps} ramps each way")
+    return wd.simulate(network, intervals=24, stagger=0.3, independent=True, choice="shortest")
 
 
-def cases():
-    yield wd.example("corridor")
-    yield wd.example("ladder")
-    if "WARDROP_DATA" in os.environ:
-        for name in ("sumo/corridor", "sumo/ladder", "junction/toronto"):
-            yield replace(wd.read_case(Path(os.environ["WARDROP_DATA"], name)), name=name)
-    yield expressway()
+def case_named(name):
+    if "/" in name:
+        return wd.read_case(harness.reference(name))
+    return expressway() if name == "expressway" else wd.example(name)
 
 
 def detour_error(result):
@@ -49,25 +43,22 @@ def detour_error(result):
     return f"{np.sqrt(np.mean((detour['share'] - DETOUR_SHARE) ** 2)):.3f}" if len(detour) else ""
 
 
-def main():
-    print(
-        "| case | routes | formulation | method | RMSE / equal splits' | detour share RMSE "
-        "| certified | CPU s | peak MB so far |"
-    )
-    print("|---" * 9 + "|")
-    for case in cases():
-        for formulation, method in RUNS:
-            started = time.process_time()
-            result = wd.RampOD(case).solve(formulation=formulation, method=method)
-            seconds, figures = time.process_time() - started, result.figures
-            print(
-                f"| {case.name} | {figures['routes']} | {formulation} | {method} "
-                f"| {figures['rmse'] / figures['rmse_equal_splits']:.2f} | {detour_error(result)} "
-                f"| {result.certified} | {seconds:.1f} "
-                f"| {peak_mebibytes():.0f} |",
-                flush=True,
-            )
+def measure(name, formulation, method):
+    problem, started = wd.RampOD(case_named(name)), time.process_time()
+    result = problem.solve(formulation=formulation, method=method)
+    seconds, figures = time.process_time() - started, result.figures
+    return {
+        "Case": name,
+        "Routes": figures["routes"],
+        "Formulation": formulation,
+        "Method": method,
+        "RMSE / equal splits'": f"{figures['rmse'] / figures['rmse_equal_splits']:.2f}",
+        "Detour share RMSE": detour_error(result),
+        "Certified": result.certified,
+        "CPU s": f"{seconds:.1f}",
+        "MB": f"{harness.peak_megabytes():,.0f}",
+    }
 
 
 if __name__ == "__main__":
-    main()
+    harness.main(measure, RUNS)

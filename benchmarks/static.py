@@ -1,51 +1,51 @@
 """Static user equilibrium, beside AequilibraE's bi-conjugate Frank-Wolfe, on one thread.
 
     pip install ".[ipopt,benchmarks]"
-    python benchmarks/static.py [NETWORK ...]
 
-Each run has a process of its own. The network "grid" is generated, and AequilibraE skips it.
+The network "grid" is generated, and AequilibraE skips it.
 """
 
-import json
 import os
-import subprocess
-import sys
-import tempfile
 import time
 
-from memory import peak_mebibytes
+import harness
+import numpy as np
+import pandas as pd
 
-NETWORKS = ("SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "Chicago-Sketch", "grid")
-RUNS = (
+import wardrop as wd
+from wardrop.data.costs import BprCosts
+
+NETWORKS = ("SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "Chicago-Sketch")
+WAYS = (
     ("aequilibrae", 1e-6),
     ("gradient-projection", 1e-6),
     ("gradient-projection", 1e-12),
     ("exact", 1e-9),
 )
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+RUNS = [*((name, *way) for name in NETWORKS for way in WAYS), ("grid", "gradient-projection", 1e-8)]
 
 
 def ours(case, method, gap):
     """The whole call is timed: checking the case, solving, and the certificate."""
-    import wardrop as wd
 
     # A tiny solve first loads the libraries and the compiled code, as AequilibraE's import does.
     for warm_up in {method, "gradient-projection"}:
         wd.UserEquilibrium(wd.example("braess")).solve(method=warm_up)
     start = time.process_time()
     result = wd.UserEquilibrium(case).solve(method=method, gap=gap)
-    return time.process_time() - start, result.certificate, result.objective
+    return (
+        time.process_time() - start,
+        result.certificate,
+        result.objective,
+        harness.peak_megabytes(),
+    )
 
 
 def theirs(case, gap):
     """Only `execute` is timed. Its flows then get our certificate."""
-    import numpy as np
-    import pandas as pd
+    os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     from aequilibrae.matrix import AequilibraeMatrix
     from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
-
-    import wardrop as wd
-    from wardrop.data.costs import BprCosts
 
     links, costs = case.links, BprCosts.of(case)
     ends = case.trips[["origin", "destination"]].to_numpy().astype(int)
@@ -89,65 +89,48 @@ def theirs(case, gap):
     assignment.max_iter, assignment.rgap_target = 100_000, gap
     start = time.process_time()
     assignment.execute()
-    seconds, memory = time.process_time() - start, peak_megabytes()
+    seconds, memory = time.process_time() - start, harness.peak_megabytes()
     flow = assignment.results()["PCE_tot"].reindex(graph.network["link_id"]).fillna(0).to_numpy()
     # At a gap that no answer meets, the certificate stops after the link checks.
     certificate = wd.UserEquilibrium(case).certify(links[["link_id"]].assign(flow=flow), gap=1e-300)
     return seconds, certificate, costs.beckmann(flow), memory
 
 
-def peak_megabytes():
-    return peak_mebibytes() * 2**20 / 1e6
+def first_call():
+    problem, start = wd.UserEquilibrium(wd.example("braess")), time.process_time()
+    problem.solve(method="gradient-projection")
+    return time.process_time() - start
 
 
 def measure(network, method, gap):
-    from grid import grid_case
-
-    import wardrop as wd
+    from grid_cases import grid_case
 
     case = grid_case() if network == "grid" else wd.example(network)
-    if method == "first call":
-        start = time.process_time()
-        wd.UserEquilibrium(case).solve(method="gradient-projection")
-        return {"seconds": time.process_time() - start}
-    if method == "aequilibrae":
-        seconds, certificate, objective, memory = theirs(case, gap)
-    else:
-        (seconds, certificate, objective), memory = ours(case, method, gap), peak_megabytes()
-    return {"seconds": seconds, "objective": objective, "memory": memory, **certificate.residuals}
+    return theirs(case, gap) if method == "aequilibrae" else ours(case, method, gap)
 
 
-def in_own_process(*run, **variables):
-    command = [sys.executable, __file__, "--one", json.dumps(run)]
-    environment = {**os.environ, **ONE_THREAD, "AEQ_SHOW_PROGRESS": "FALSE", **variables}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(done.stderr)
-    return json.loads(done.stdout.splitlines()[-1])
-
-
-def main(networks):
-    with tempfile.TemporaryDirectory() as empty:
-        first = in_own_process("braess", "first call", 0, NUMBA_CACHE_DIR=empty)
-    print(f"The first call of gradient-projection, which compiles: {first['seconds']:.1f} s\n")
-    print("| Network | Method | Asked | Gap | Imbalance | Objective | CPU s | MB | Ratio |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
-    for network in networks:
-        peer = None
-        for method, gap in [("gradient-projection", 1e-8)] if network == "grid" else RUNS:
-            row = in_own_process(network, method, gap)
-            ratio = "" if peer is None else f"{peer / row['seconds']:.0f}"
-            peer = row["seconds"] if method == "aequilibrae" else peer
-            print(
-                f"| {network} | {method} | {gap:.0e} | {row['relative_gap']:.1e} "
-                f"| {row['flow_conservation']:.0e} | {row['objective']:.13g} "
-                f"| {row['seconds']:.2f} | {row['memory']:.0f} | {ratio} |",
-                flush=True,
-            )
+def rows():
+    peers = {}
+    for network, method, gap in harness.chosen(RUNS):
+        seconds, certificate, objective, memory = harness.in_own_process(
+            measure, network, method, gap
+        )
+        yield {
+            "Network": network,
+            "Method": method,
+            "Asked": f"{gap:.0e}",
+            "Gap": f"{certificate.residuals['relative_gap']:.1e}",
+            "Imbalance": f"{certificate.residuals['flow_conservation']:.0e}",
+            "Objective": f"{objective:.13g}",
+            "CPU s": f"{seconds:.2f}",
+            "MB": f"{memory:,.0f}",
+            "Ratio": f"{peers[network] / seconds:.0f}" if network in peers else "",
+        }
+        if method == "aequilibrae":
+            peers[network] = seconds
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--one"]:
-        print(json.dumps(measure(*json.loads(sys.argv[2]))))
-    else:
-        main(sys.argv[1:] or NETWORKS)
+    compiling = harness.in_own_process(first_call, cold=True)
+    print(f"The first call of gradient-projection, which compiles: {compiling:.1f} s\n")
+    harness.print_table(rows())
