@@ -1,21 +1,13 @@
-"""How close `dynamic-od` comes to the true flows, on reference data and on simulated cases.
+"""How close `dynamic-od` comes to the true flows, on simulated cases and on reference data."""
 
-    python benchmarks/dynamic_od_accuracy.py [--seeds 0 1 2]
-
-The reference data are read from the folder that WARDROP_DATA names.
-"""
-
-import argparse
-import os
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
+import harness
 import numpy as np
 import pandas as pd
 
 import wardrop as wd
-from wardrop.simulation.simulator import simulate
 
 PAIR = ["origin", "destination"]
 REFERENCES = {
@@ -23,6 +15,8 @@ REFERENCES = {
     "SUMO ladder": ("sumo/ladder", "RMSE", 10, 43),
     "Toronto junction, real counts": ("junction/toronto", "Relative error", 8, np.inf),
 }
+SEEDS = (2, 3)
+"""The defaults were chosen on the seeds 0 and 1."""
 TURNS = [(i, j) for i in "NESW" for j in "NESW" if i != j]
 
 
@@ -56,17 +50,17 @@ def four_arms(seed):
     return junction(TURNS, random.multinomial(inflow, splits))
 
 
-def tidal(seed):
+def tidal(seed, intervals=192):
     """Each turn has a daily wave of its own, so the splits move with the inflows."""
     random = np.random.default_rng(seed)
-    phase = 2 * np.pi * (np.arange(192)[:, np.newaxis] / 96 + random.random(len(TURNS)) / 4)
+    phase = 2 * np.pi * (np.arange(intervals)[:, np.newaxis] / 96 + random.random(len(TURNS)) / 4)
     return junction(TURNS, random.poisson(random.gamma(2, 25, len(TURNS)) * (1.2 + np.sin(phase))))
 
 
 def road(name, seed):
     """An example's network, with random splits and inflows that rise and fall in turn."""
     options = {"profile": "flat", "scale": 0.6, "stagger": 0.3, "count_noise": 0.02}
-    return simulate(wd.example(name), seed=seed, intervals=36, independent=True, **options)
+    return wd.simulate(wd.example(name), seed=seed, intervals=36, independent=True, **options)
 
 
 SIMULATED = {
@@ -88,7 +82,7 @@ def priors(case, seed):
         lambda trips: np.sort(trips)[::-1][np.argsort(np.argsort(trips.to_numpy()))]
     )
     return {
-        "None": None,
+        "No prior": None,
         "Good": good.assign(trips=true),
         "Noisy": good.assign(trips=true * random.lognormal(0, 0.5, len(true))),
         "A false zero": good.assign(trips=true.mask(true.index == of_first.idxmax(), 0)),
@@ -114,48 +108,31 @@ def error(both, column="flow", measure="Relative error"):
     )
 
 
-def print_row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
+def reference_row(name):
+    folder, measure, first, last = REFERENCES[name]
+    both = beside_truth(wd.read_case(harness.reference(folder)), first, last)
+    columns = {"`flow`": "flow", "`first_estimate`": "first_estimate", "Equal splits": "equal"}
+    return {
+        "Case": name,
+        "Measure": f"{measure}, intervals {first}-{both['interval'].max()}",
+        **{head: f"{error(both, column, measure):#.3g}" for head, column in columns.items()},
+        "Truth within the 90% intervals": f"{both['covered'].mean():.0%}",
+    }
 
 
-def print_header(*cells):
-    print_row(*cells)
-    print("|---" * len(cells) + "|")
-
-
-def reference_table():
-    root = Path(os.environ.get("WARDROP_DATA", ""))
-    if lacking := [folder for folder, *_ in REFERENCES.values() if not (root / folder).is_dir()]:
-        print(f"No reference table: set WARDROP_DATA to a folder with {', '.join(lacking)}.")
-        return
-    print_header(
-        "Case", "Measure", "`flow`", "`first_estimate`", "Equal splits", "Truth within intervals"
-    )
-    for name, (folder, measure, first, last) in REFERENCES.items():
-        both = beside_truth(wd.read_case(root / folder), first, last)
-        errors = (f"{error(both, c, measure):#.3g}" for c in ("flow", "first_estimate", "equal"))
-        span = f"intervals {first}-{both['interval'].max()}"
-        print_row(name, f"{measure}, {span}", *errors, f"{both['covered'].mean():.0%}")
-
-
-def simulated_table(seeds):
-    for number, (name, make) in enumerate(SIMULATED.items()):
-        runs = {}
-        for seed in seeds:
-            case = make(seed)
-            for prior, trips in priors(case, seed).items():
-                runs.setdefault(prior, []).append(beside_truth(replace(case, trips=trips), 8))
-        pooled = [pd.concat(parts) for parts in runs.values()]
-        if not number:
-            print_header("Case", "Equal splits", *runs)
-        cells = (f"{error(both):.3f} ({both['covered'].mean():.0%})" for both in pooled)
-        print_row(name, f"{error(pooled[0], 'equal'):.3f}", *cells)
+def simulated_row(name):
+    runs = {}
+    for seed in SEEDS:
+        case = SIMULATED[name](seed)
+        for prior, trips in priors(case, seed).items():
+            runs.setdefault(prior, []).append(beside_truth(replace(case, trips=trips), 8))
+    pooled = {prior: pd.concat(parts) for prior, parts in runs.items()}
+    return {"Case": name, "Equal splits": f"{error(pooled['No prior'], 'equal'):.2f}"} | {
+        prior: f"{error(both):.2f} ({both['covered'].mean():.0%})" for prior, both in pooled.items()
+    }
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
-    seeds = parser.parse_args().seeds
-    reference_table()
+    harness.main(simulated_row, [(name,) for name in SIMULATED])
     print()
-    simulated_table(seeds)
+    harness.main(reference_row, [(name,) for name in REFERENCES])

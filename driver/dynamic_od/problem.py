@@ -111,9 +111,17 @@ class DynamicOD(Problem[DynamicOdOptions, Observations, Estimate, Result]):
             return horizon_certificate.judge(given, answer.reports, labels[len(answer.flows) :])
         if answer.steps:
             return recursive_certificate.judge(given, answer.steps, run.options, run.family)
-        # Each program depends on the answers before it, so flows alone are judged by a replay.
-        options = replace(run.options, checkpoint=None)
-        replay = replace(run, options=options, method="exact", history=[], notes=[])
+        methods = DUAL_METHODS if run.family == "recursive" else ()
+        exact = self._replayed(given, answer, replace(run, method="exact"))
+        others = (self._replayed(given, answer, replace(run, method=name)) for name in methods)
+        return exact or next(filter(None, others), exact)
+
+    def _replayed(
+        self, given: Observations, answer: Estimate, run: Run[DynamicOdOptions]
+    ) -> Certificate:
+        """Each program depends on the answers before it, so flows alone are judged by a replay."""
+        labels = given.timeline.labels.tolist()
+        replay = replace(run, options=replace(run.options, checkpoint=None), history=[], notes=[])
         recomputed = _estimate(given, replay)
         certificate = self._judge(given, recomputed, replay)
         inflow = np.where(given.inflow_known, given.inflow, np.nan)

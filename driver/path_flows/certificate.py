@@ -172,7 +172,10 @@ def _claim(side: SideConditions | None, run: Run[PathFlowOptions]) -> tuple[Clai
     name, is_convex = run.options.correct, side is None or side.is_convex
     kind = "the one optimum" if is_convex else "a stationary point"
     added = "" if side is None else " with the added constraints"
-    flows = f"The flows are {kind} of the formulation {run.family}{added} on these routes"
+    flows = (
+        "The route flows weigh the probes against the counts as the model says: they are "
+        f"{kind} of the formulation {run.family}{added} on these routes"
+    )
     claim = Claim.GLOBAL_OPTIMUM if is_convex else Claim.STATIONARY_POINT
     if name == "none":
         return claim, f"{flows}."

@@ -65,6 +65,37 @@ def test_turns_that_change_are_followed_and_raise_the_drift(junction):
     assert early["error"].abs().sum() < (early["first_estimate"] - early["truth"]).abs().sum()
 
 
+def without_main_turns(case, *origins):
+    """With the true totals as the prior, but for a zero at these origins' largest."""
+    trips = case.true_od.groupby(KEY[1:], as_index=False).agg(trips=("flow", "sum"))
+    is_main = trips.groupby("origin")["trips"].transform("max") == trips["trips"]
+    trips.loc[is_main & trips["origin"].isin(origins), "trips"] = 0
+    return replace(case, trips=trips)
+
+
+def test_counts_overturn_a_false_zero_in_the_prior(junction):
+    result, both = solve(without_main_turns(junction(), "from_N"))
+    assert relative_error(both.query("interval >= 10 and origin == 'from_N'")) < 0.15
+    assert not result.notes
+
+
+def test_a_prior_that_is_wrong_everywhere_gets_a_note(junction):
+    case = junction()
+    result, _ = solve(without_main_turns(case, *case.inflows["origin"]))
+    assert any("may be far from the truth" in note for note in result.notes)
+
+
+def test_one_interval_a_day_is_learnt_from_like_consecutive_ones(junction):
+    case = junction(n=30)
+    daily = {
+        name: getattr(case, name).eval("interval = 96 * interval")
+        for name in ("inflows", "exits", "true_od")
+    }
+    errors = [relative_error(solve(own)[1].tail(120)) for own in (case, replace(case, **daily))]
+    assert errors[1] == pytest.approx(errors[0], rel=0.2)
+    assert errors[1] < 0.15
+
+
 def test_outages_gaps_and_empty_intervals(junction):
     case = junction()
     case.exits.loc[case.exits["interval"].isin([0, 9, 10]), "count"] = np.nan
@@ -170,6 +201,13 @@ def test_flows_alone_are_judged(junction, tmp_path, formulation):
     assert "inflow_conservation is 1, worst at interval 5" in verdict(flows.query("interval < 5"))
     with pytest.raises(wd.InputError, match="no such interval, OD pair"):
         verdict(flows.assign(interval=flows["interval"] + 1))
+
+
+@pytest.mark.parametrize("method", ["bell", "multiplier"])
+def test_the_flows_of_a_dual_method_are_judged_as_its_own(junction, method):
+    problem = wd.DynamicOD(junction(n=6))
+    flows = problem.solve(method=method).od_flows[[*KEY, "flow"]]
+    assert "are scaled from" in problem.certify(flows, "recursive").verdict
 
 
 def test_the_model_can_be_built_and_solved_by_hand(weave):

@@ -43,9 +43,10 @@ def judge(commute: Commute, answer: Commuting, gap: float) -> Certificate:
         )
         return Certificate(Claim.MEASURED_GAP, statement, tuple(checks))
     statement = (
-        "Every slice takes its quickest routes and arrival times follow the logit, in first-in, "
-        f"first-out order. When the departures are loaded in continuous time, {measured}. The "
-        "equilibrium is not shown to be the only one."
+        "Routes, departure times and queues agree with each other: every slice takes its quickest "
+        "routes and arrival times follow the logit, in first-in, first-out order. When the "
+        f"departures are loaded in continuous time, {measured}. The equilibrium is not shown to "
+        "be the only one."
     )
     return Certificate(Claim.FIXED_POINT, statement, tuple(checks))
 

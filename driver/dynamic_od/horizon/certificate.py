@@ -25,9 +25,10 @@ _CHECKS = {
     "changed_objective": (0.0, "Whether customize changed the objective, which is not covered"),
 }
 _STATEMENT = (
-    "The flows are non-negative, add up to the inflows, and in every window are {} with the "
-    "expected route shares, the noise levels and the arrival cost held fixed. That does not show "
-    "that the counts determine the flows: see the 90% intervals."
+    "Every vehicle that entered is given a destination, and the counts were weighed as the model "
+    "says: in every window the flows are {} with the expected route shares, the noise levels and "
+    "the arrival cost held fixed. That does not show that the counts determine the flows: see the "
+    "90% intervals."
 )
 
 

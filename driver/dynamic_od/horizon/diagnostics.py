@@ -10,7 +10,7 @@ from wardrop.data.demand import pairs_in_words
 from wardrop.data.errors import listing
 from wardrop.data.estimation.observations import Site
 from wardrop.dynamic_od.horizon import tables
-from wardrop.dynamic_od.horizon.inference.noise import MISTIMED
+from wardrop.dynamic_od.horizon.inference.noise import ERRATIC, MISTIMED
 from wardrop.dynamic_od.horizon.inference.route_prior import RoutePrior
 from wardrop.dynamic_od.horizon.memory import Report, exits_of, place_names
 from wardrop.dynamic_od.horizon.tables import stacked
@@ -33,6 +33,12 @@ def diagnosed_tables(
             "Vehicles do not reach the detectors when the travel times say they should, as where "
             "queues go unmeasured. That makes the estimate much poorer: add speeds.csv or "
             "travel_times.csv, or check them."
+        )
+    if np.median([report.record["drift"] for report in reports]) > ERRATIC:
+        notes.append(
+            "The counts fit only if the splits are new in every interval, so the estimate learns "
+            "little and stays near the prior. If trips.csv gives the prior, it may be far from "
+            "the truth: compare with a run in which its trips are all equal."
         )
     return {
         "od_flows": tables.od_flows(site, reports),

@@ -14,10 +14,12 @@ from wardrop.data.routes import Routes
 from wardrop.dynamic_od.horizon import program
 from wardrop.dynamic_od.horizon.inference.belief import (
     Belief,
+    evened,
     is_junction,
     prior_splits,
     prior_spread,
     split_covariance,
+    usual_after,
 )
 from wardrop.dynamic_od.horizon.inference.noise import FADING, SOURCES
 from wardrop.dynamic_od.horizon.inference.passing import Passing
@@ -34,7 +36,6 @@ _COMFORTABLE_COUNTS = 400
 _MOST_COUNTS, _MOST_WEIGHTS = 3000, 1e8
 _MOST_FLOWS_FOR_HIGHS = 50
 """Up to here its active-set method is the faster; beyond, Ipopt is."""
-_HABITUAL, _HABIT_MINUTES = 0.7, 720
 _ROUNDING = 1e-6
 
 
@@ -97,7 +98,7 @@ class Estimator:
             cohorts=replace(memory.cohorts, doubt=doubt),
             reports=reports,
             splits=solution.last_splits,
-            usual=_usual(self.site, memory.usual, solution.last_splits),
+            usual=usual_after(self.site, memory.usual, solution.last_splits),
             # A count stays for as many windows as they are long.
             scatter=FADING * memory.scatter + scatter / max(self._length, len(reports)),
             freedom=FADING * memory.freedom + freedom / max(self._length, len(reports)),
@@ -162,11 +163,6 @@ class Estimator:
         )
 
 
-def _usual(site: Site, usual: Floats, splits: Floats) -> Floats:
-    aim = _HABITUAL * splits + (1 - _HABITUAL) * prior_splits(site)
-    return aim + math.exp(-site.minutes / _HABIT_MINUTES) * (usual - aim)
-
-
 def _faded(site: Site, mean: Floats, covariance: Floats, weight: float) -> tuple[Floats, Floats]:
     """Give the prior back the weight that forgetting took from it along with the counts'."""
     prior, origin = prior_splits(site), site.pairs.origin_number
@@ -181,7 +177,8 @@ def _reports(
     belief, passing, first = posterior.belief, posterior.passing, posterior.belief.first
     flows = _mended(belief, belief.pairs.total(solution.route_flow))[first:]
     split_variance, flow_variance = posterior.variances
-    shape = np.minimum(*(split * (1 - split) for split in (belief.prior, belief.typical_split)))
+    either = (evened(belief.site, belief.prior), belief.mobility)
+    shape = np.minimum(*(split * (1 - split) for split in either))
     unseen = split_variance / np.maximum(prior_spread(belief.site) * shape, 1e-6)
     by_place = np.full((3, *passing.is_reached.shape), np.nan)
     fitted = posterior.counts_of(solution.route_flow)
@@ -196,9 +193,8 @@ def _reports(
         }
         for n, flow in enumerate(flows)
     ]
-    record = (
-        {"seconds": seconds} | solution.residuals | {name: belief.noise[name] for name in SOURCES}
-    )
+    noise = {name: belief.noise[name] for name in ("drift", "travel_time")}
+    record = {"seconds": seconds} | solution.residuals | noise
     given = (reading.label, reading.moment, reading.inflow, reading.counts)
     latest = Report(*given, first_flow=flows[-1].copy(), record=record, **revised[-1])
     earlier = zip(belief.memory.reports, revised, strict=False)

@@ -101,7 +101,7 @@ class Report:
     bias: Floats
     """By place: the share by which it overcounts around this time, where that is significant."""
     record: dict[str, Any]
-    """The residuals and the noise levels of the program that ended with this interval."""
+    """The time, the residuals and two noise levels of the program that ended with this interval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class Memory:
     splits: Floats
     """The latest."""
     usual: Floats
-    """The splits that drift returns to: the prior, moved part of the way to recent days'."""
+    """The splits that drift returns to: the prior, moved part of the way to recent ones."""
     arrival: Floats
     arrival_covariance: Floats
     """Of the window's first splits, under the counts that have left it."""

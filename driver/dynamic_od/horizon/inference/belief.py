@@ -4,6 +4,7 @@ Every variation moves vehicles between the pairs of an origin, or between the ro
 has the multinomial form diag(p) - p p'. So none changes an inflow.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +21,13 @@ _PRIOR_VEHICLES = 3.0
 """For each destination: the prior splits are trusted as a sample of this size would be."""
 _SHRINKAGE = 0.5
 """Variances follow the latest splits, drawn this far to the prior so that none is stuck at 0."""
+_EVENNESS = 0.3
+"""Splits may move as if they were this much more even, so that counts can overturn a small one."""
+_HABITUAL, _HABIT_MINUTES = 0.7, 720
+_CREDIBLE = 1.5
+"""How many standard deviations an origin's usual splits may lie from its latest."""
+_DAY, _DRIFT_IN_A_DAY = 1440.0, 15.0
+"""In minutes."""
 _LARGE_FLOW = 20.0
 """Above this many vehicles, route choice varies more by whim than by chance."""
 _MOST_FOR_DENSE = 40
@@ -64,9 +72,28 @@ def prior_spread(site: Site) -> Floats:
 
 def split_covariance(site: Site, splits: Floats) -> Floats:
     """Of splits about which the counts have said nothing."""
-    origin = site.pairs.origin_number
+    origin, splits = site.pairs.origin_number, evened(site, splits)
     shared = np.equal.outer(origin, origin) * np.outer(splits, splits)
     return prior_spread(site)[:, np.newaxis] * (np.diag(splits) - shared)
+
+
+def usual_after(site: Site, usual: Floats, splits: Floats) -> Floats:
+    """The usual splits follow the latest slowly, and at once where those have become incredible."""
+    aim = _HABITUAL * splits + (1 - _HABITUAL) * prior_splits(site)
+    usual = aim + math.exp(-site.minutes / _HABIT_MINUTES) * (usual - aim)
+    variance = prior_spread(site) * evened(site, usual) * np.maximum(_choices(site) - 1, 1)
+    distance = np.sqrt(site.by_origin((splits - usual) ** 2 / variance))[site.pairs.origin_number]
+    return splits + (usual - splits) / np.maximum(distance / _CREDIBLE, 1.0)
+
+
+def evened(site: Site, splits: Floats) -> Floats:
+    return (1 - _EVENNESS) * splits + _EVENNESS / _choices(site)
+
+
+def _minutes_of_drift(minutes: Floats) -> Floats:
+    """Splits are much alike at the same time on another day."""
+    days = np.round(minutes / _DAY)
+    return np.abs(minutes - _DAY * days) + _DRIFT_IN_A_DAY * days
 
 
 def _choices(site: Site) -> Floats:
@@ -87,10 +114,12 @@ class Belief:
         self.prior = memory.usual
         self.typical_split = (1 - _SHRINKAGE) * memory.splits + _SHRINKAGE * self.prior
         minutes = np.where(np.arange(len(cohorts)) > first, cohorts.elapsed * site.minutes, 0.0)
+        minutes = _minutes_of_drift(minutes)
         self.persistence = np.exp(-noise["drift"] * minutes / 2)
         self.kept = np.cumprod(self.persistence)
         """How much of the first splits' distance from the prior is left."""
-        self.drift_shape = prior_spread(site) * self.typical_split
+        self.mobility = evened(site, self.typical_split)
+        self.drift_shape = prior_spread(site) * self.mobility
         self.drift_size = -np.expm1(-noise["drift"] * minutes)
 
         self.inflow = cohorts.inflow[:, self.origins.group]
@@ -127,7 +156,7 @@ class Belief:
         """The covariance of the splits with the sum of `by_split` times the splits."""
         first = np.einsum("n,...nw->...w", self.kept, by_split) @ self.memory.arrival_covariance
         walk = (self.carried * self.drift_size) @ self.carried.T
-        drift = walk @ (self.drift_shape * self.origins.centred(by_split, self.typical_split))
+        drift = walk @ (self.drift_shape * self.origins.centred(by_split, self.mobility))
         return self.kept[:, np.newaxis] * first[..., np.newaxis, :] + drift
 
     def of_od_flows(self, by_pair: Floats) -> Floats:
@@ -154,6 +183,8 @@ class Belief:
         """Of the splits, and of the OD flows."""
         split = self.typical_split
         splits = np.outer(self.kept**2, self.memory.arrival_covariance.diagonal())
-        splits += np.outer(self.carried**2 @ self.drift_size, self.drift_shape * (1 - split))
+        splits += np.outer(
+            self.carried**2 @ self.drift_size, self.drift_shape * (1 - self.mobility)
+        )
         extra = self.memory.cohorts.inflow_variance[:, self.origins.group] * split**2
         return splits, self.inflow**2 * splits + (self.chance + self.surge) * (1 - split) + extra

@@ -33,6 +33,8 @@ with the daily tide for evidence about steady ones."""
 FADING = 0.98
 MISTIMED = 1.0
 """The level of `travel_time` that only wrong travel times explain."""
+ERRATIC = 0.05
+"""The level of `drift` at which splits are forgotten within the hour."""
 
 
 @dataclass(frozen=True, eq=False)

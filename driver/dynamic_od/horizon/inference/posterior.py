@@ -76,7 +76,8 @@ class Posterior:
             {name: _gram(effect[:, part], size[part]) for name, (effect, size) in by_cohort.items()}
             for part in (slice(belief.first), slice(belief.first, None))
         )
-        drifts = belief.carried.T[belief.first :] @ (moves * belief.inflow)
+        by_split = belief.origins.centred(self.by_pair, belief.mobility) * belief.inflow
+        drifts = belief.carried.T[belief.first :] @ by_split
         habits = (swaps * belief.pull[:, belief.has_choice]).sum(axis=1)
         within["drift"] = _gram(
             drifts, np.outer(belief.drift_size[belief.first :], belief.drift_shape)
