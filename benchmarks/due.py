@@ -38,7 +38,7 @@ def peak_case(name, way):
 
 
 def measure(name, way, how, step):
-    from due.slice_cases import random_case
+    from slice_cases import random_case
 
     cases = (
         [random_case(seed) for seed in range(200)] if name == "random" else [peak_case(name, way)]

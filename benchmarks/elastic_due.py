@@ -16,7 +16,7 @@ RUNS = (
 
 
 def cases(name):
-    from elastic_due.commuter_cases import random_commute, to_one_destination
+    from commuter_cases import random_commute, to_one_destination
 
     if name == "random":
         return [random_commute(seed, theta=(1, 2, 5, 20)[seed // 2 % 4]) for seed in range(16)]

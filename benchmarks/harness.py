@@ -12,7 +12,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 # The tests' seeded cases serve here too.
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path += [str(Path(__file__).parents[1] / "tests" / name) for name in ("", "due", "elastic_due")]
 
 
 def reference(name):

@@ -21,10 +21,11 @@ _PRIOR_VEHICLES = 3.0
 """For each destination: the prior splits are trusted as a sample of this size would be."""
 _SHRINKAGE = 0.5
 """Variances follow the latest splits, drawn this far to the prior so that none is stuck at 0."""
-_EVENNESS = 0.3
-"""Splits may move as if they were this much more even, so that counts can overturn a small one."""
+_EVENNESS = 0.8
+"""A split may move as if it had this much of what the prior gives it less than an equal share, so
+that counts can overturn a small one."""
 _HABITUAL, _HABIT_MINUTES = 0.7, 720
-_CREDIBLE = 1.5
+_CREDIBLE = 2.5
 """How many standard deviations an origin's usual splits may lie from its latest."""
 _DAY, _DRIFT_IN_A_DAY = 1440.0, 15.0
 """In minutes."""
@@ -87,7 +88,8 @@ def usual_after(site: Site, usual: Floats, splits: Floats) -> Floats:
 
 
 def evened(site: Site, splits: Floats) -> Floats:
-    return (1 - _EVENNESS) * splits + _EVENNESS / _choices(site)
+    raised = splits + _EVENNESS * np.maximum(1 / _choices(site) - site.prior, 0.0)
+    return raised / site.by_origin(raised)[site.pairs.origin_number]
 
 
 def _minutes_of_drift(minutes: Floats) -> Floats:
