@@ -119,7 +119,8 @@ def _bad_settings(case: Case) -> list[str]:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not (is_number and 0 <= value <= sys.float_info.max) or (is_interval and value == 0):
             allowed = "above 0" if is_interval else "of 0 or more"
-            faults.append(f"{prefix}{name} is {value!r}. Make it a number {allowed}.")
+            unquoted = ", with no quotation marks" if isinstance(value, str) else ""
+            faults.append(f"{prefix}{name} is {value!r}. Make it a number {allowed}{unquoted}.")
             setattr(case, name, None if is_interval else 0.0)
     return faults
 
