@@ -5,18 +5,20 @@ import json
 import subprocess
 import sys
 import zipfile
+from importlib.util import find_spec
 
-import h5py
 import openpyxl
 import pytest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
 
 CAPPED = """
-import json, pathlib, resource, sys
-import h5py, openpyxl
+import contextlib, json, pathlib, resource, sys
+import openpyxl
 import wardrop as wd
 
+with contextlib.suppress(ImportError):
+    import h5py
 read = wd.read_case
 used = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000,) * 2)
@@ -47,6 +49,8 @@ def sparse(path):
 
 
 def matrix(path, **layout):
+    import h5py
+
     with h5py.File(path, "w") as file:
         file.create_dataset("data/trips", dtype="f8", **layout)
 
@@ -77,12 +81,14 @@ HOSTILE = {
     ),
     "full.omx": (lambda path: matrix(path, shape=(4000,) * 2, fillvalue=1), "pairs with trips"),
 }
+WRITABLE = [name for name in HOSTILE if find_spec("h5py") or not name.endswith(".omx")]
 
 
 @pytest.fixture(scope="module")
 def messages(tmp_path_factory):
     root = tmp_path_factory.mktemp("hostile")
-    for name, (write, _) in HOSTILE.items():
+    for name in WRITABLE:
+        write = HOSTILE[name][0]
         (root / name).mkdir()
         ending = name.partition(".")[2]
         write(root / name / (name if ending == "tntp" else f"trips.{ending}"))
@@ -92,5 +98,7 @@ def messages(tmp_path_factory):
 
 @pytest.mark.parametrize("name", HOSTILE)
 def test_a_file_past_a_limit_is_refused(messages, name):
+    if name not in WRITABLE:
+        pytest.skip("OMX files need h5py")
     assert messages[name].startswith("InputError")
     assert HOSTILE[name][1] in messages[name]

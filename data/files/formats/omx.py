@@ -92,7 +92,7 @@ def _h5py() -> Any:
         import h5py
     except ImportError:
         raise InputError(
-            "OMX files need the package h5py. Install it with: pip install 'wardrop[omx]'"
+            "OMX files need the package h5py. Install it with: pip install h5py"
         ) from None
     return h5py
 
