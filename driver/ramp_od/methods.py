@@ -17,12 +17,15 @@ from wardrop.ramp_od.stage import Stage
 from wardrop.run import Run, Tuning
 from wardrop.solvers.dynamic_od.active_set import GroupedLeastSquares, active_set
 
+# An empty cohort leaves no interior. Its multipliers then blow up, and Ipopt divides by them the
+# errors that it compares with `tol`, so the unscaled error is bounded too.
+_TIGHT = {"tol": 1e-11, "dual_inf_tol": 1e-6, "acceptable_dual_inf_tol": 1e-6}
 _TUNING: Tuning = {
     "HiGHS": [{"ipm_optimality_tolerance": tolerance} for tolerance in (1e-12, 1e-10, 1e-8)],
     "Ipopt": [
         # The quickest on a convex QP. It has no line search, which a customised model may need.
-        {"tol": 1e-11, "mehrotra_algorithm": "yes", "min_refinement_steps": 0, "max_iter": 60},
-        {"tol": 1e-11, "mu_strategy": "adaptive"},
+        _TIGHT | {"mehrotra_algorithm": "yes", "min_refinement_steps": 0, "max_iter": 60},
+        _TIGHT | {"mu_strategy": "adaptive"},
         {},
     ],
 }

@@ -60,6 +60,14 @@ def test_each_freezing_rule_fits_its_own_counts(method, freeze, flow):
     assert through_flow(result) == pytest.approx(flow)
 
 
+@pytest.mark.parametrize("solver", ["ipopt", "casadi"])
+@pytest.mark.parametrize("count", range(10, 70, 10))
+def test_an_interval_with_no_inflow_leaves_ipopt_accurate(solver, count):
+    """The least of (y / 2 - count)^2 + (y - 70)^2."""
+    result = published(off_ramp(45, count), freeze="passed", solver=solver)
+    assert through_flow(result) == pytest.approx((count / 2 + 70) / 1.25)
+
+
 @pytest.mark.parametrize(("forgetting", "second"), [(1, 60), (0.6, 62)])
 def test_the_published_prior_moves_towards_each_frozen_flow(forgetting, second):
     """Each estimate is halfway from the prior to the counts. 0.4 of 10 moves the prior to 54."""
