@@ -91,9 +91,7 @@ def _h5py() -> Any:
     try:
         import h5py
     except ImportError:
-        raise InputError(
-            "OMX files need the package h5py. Install it with: pip install h5py"
-        ) from None
+        raise InputError("OMX files need h5py. Run `pip install h5py` to add it.") from None
     return h5py
 
 
