@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 import wardrop as wd
+from wardrop.catalogue import PROBLEMS, problem_class
 from wardrop.cli.app import main
 
 # No client speaks this scheme, so a download fails before it opens a connection.
@@ -30,6 +31,7 @@ def wardrop(monkeypatch, capsys, tmp_path):
 
 @pytest.fixture
 def own_registry(monkeypatch):
-    """What a test registers with UserEquilibrium is gone afterwards."""
-    for name in ("_formulations", "_methods", "_families"):
-        monkeypatch.setattr(wd.UserEquilibrium, name, dict(getattr(wd.UserEquilibrium, name)))
+    """What a test registers with a problem is gone afterwards."""
+    for problem in map(problem_class, PROBLEMS):
+        for name in ("_formulations", "_methods", "_families"):
+            monkeypatch.setattr(problem, name, dict(getattr(problem, name)))

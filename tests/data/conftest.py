@@ -2,6 +2,7 @@ import pytest
 
 from wardrop.data.errors import InputError
 from wardrop.data.files.folder import read_case
+from wardrop.output.formats import formatted
 
 LINKS = "link_id,from_node,to_node,free_flow_time,capacity\na,1,2,5,1800\nb,2,3,7.5,900\n"
 
@@ -30,3 +31,15 @@ def refusal(read):
         return str(caught.value)
 
     return refusal
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """The path of the one file that a format makes of those tables."""
+
+    def saved(name, case, **tables):
+        ((file, content),) = formatted(name, case, tables).items()
+        (tmp_path / file).write_bytes(content)
+        return tmp_path / file
+
+    return saved

@@ -35,10 +35,8 @@ def flows(case):
     return ends.assign(flow=[1 / 3, 2.0, 5 / 3], cost=[5.0, 7.0, 6.5])
 
 
-def test_tntp_flows_read_back_exactly_on_parallel_links(case, flows, tmp_path):
-    ((name, content),) = formatted("tntp", case, {"link_flows": flows.iloc[::-1]}).items()
-    (tmp_path / name).write_bytes(content)
-    back = read_answer(tmp_path / name, case)
+def test_tntp_flows_read_back_exactly_on_parallel_links(case, flows, saved):
+    back = read_answer(saved("tntp", case, link_flows=flows.iloc[::-1]), case)
     assert back[["link_id", "flow"]].to_numpy().tolist() == [
         ["007", 1 / 3],
         ["b", 2],

@@ -76,12 +76,10 @@ def test_a_bad_omx_file_is_refused(refusal, files, expected):
     assert expected in refusal(files)
 
 
-def test_omx_has_a_matrix_for_each_interval_and_passes_the_validator(read, tmp_path):
+def test_omx_has_a_matrix_for_each_interval_and_passes_the_validator(read, saved):
     rows = [("2026/03/01 07:00", "10", "2", 4.0), ("2026/03/01 07:15", "2", "10", 6.0)]
     od_flows = table("interval origin destination flow", *rows)
-    ((name, content),) = formatted("omx", read(), {"od_flows": od_flows}).items()
-    (tmp_path / name).write_bytes(content)
-    with openmatrix.open_file(str(tmp_path / name)) as file:
+    with openmatrix.open_file(str(saved("omx", read(), od_flows=od_flows))) as file:
         for check in (1, 2, 3, 4, 5, 6, 7, 10, 11):
             assert getattr(validator, f"check{check}")(file)[0]
         assert list(file.map_entries("zone")) == [2, 10]

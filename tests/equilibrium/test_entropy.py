@@ -5,7 +5,7 @@ from pytest import approx
 from static_cases import FORMULATIONS, linear, random_grid
 
 import wardrop as wd
-from support import reference
+from support import failed, reference
 
 
 def shared_choice():
@@ -30,8 +30,7 @@ def test_other_route_flows_with_the_same_link_flows_are_rejected():
     tables = dict(problem.solve().tables)
     uneven = {"a near": 7, "a far": 1, "b near": 23, "b far": 9}
     tables["route_flows"] = tables["route_flows"].assign(flow=lambda t: t["route"].map(uneven))
-    failed = [check.name for check in problem.certify(tables).checks if not check.passed]
-    assert failed == ["entropy_gap"]
+    assert failed(problem.certify(tables)) == {"entropy_gap"}
 
 
 def test_routes_of_equal_constant_cost_share_alike():

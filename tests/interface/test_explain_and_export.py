@@ -108,10 +108,8 @@ def test_the_commands(wardrop):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_a_formulation_that_lacks_a_part_is_told_which(name, monkeypatch):
+def test_a_formulation_that_lacks_a_part_is_told_which(name, own_registry):
     problem = problem_class(name)
-    for registry in ("_formulations", "_families"):
-        monkeypatch.setattr(problem, registry, dict(getattr(problem, registry)))
     problem.register_formulation("empty")(lambda *_: pyo.ConcreteModel())
     with pytest.raises(wd.InputError, match=r"lacks .*(flow|scouts|entering|trips)"):
         problem(problem._sample()).solve(formulation="empty")

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import wardrop as wd
-from support import reference, table
+from support import failed, reference, table
 from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
 
 METHODS = ("exact", "sensitivity")
@@ -63,7 +63,7 @@ def test_a_kink_that_is_stationary_on_one_side_only_is_rejected():
     case = two_roads((1, "a", 10, None), (1, "b", 2, None), trips=10)
     links = table("link_id flow cost", ("a", 10, 20), ("b", 0, 20))
     verdict = wd.TrafficState(case, demand_cv=0, count_noise=0.1).certify({"link_flows": links})
-    assert [check.name for check in verdict.checks if not check.passed] == ["likelihood_gain"]
+    assert failed(verdict) == {"likelihood_gain"}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -119,8 +119,7 @@ def test_wrong_answers_are_rejected(solved, town):
     links, cv = result.link_flows, result.figures["demand_cv"]
 
     def failures(frame, **more):
-        checks = problem.certify({"link_flows": frame[COLUMNS], **more}).checks
-        return {check.name for check in checks if not check.passed}
+        return failed(problem.certify({"link_flows": frame[COLUMNS], **more}))
 
     trips = result.od_flows.assign(trips=result.od_flows["flow"] * 1.002)
     for case in (problem.case, town()[0], replace(problem.case, trips=trips)):
