@@ -8,25 +8,25 @@ import wardrop.solvers.backends.factory  # noqa: F401
 from wardrop.data.errors import InputError, SolveError
 
 if TYPE_CHECKING:
-    from wardrop.certificate import Certificate
+    from wardrop.core.certificate import Certificate
+    from wardrop.core.result import Result
     from wardrop.data.case import Case
     from wardrop.data.examples import example
     from wardrop.data.files.folder import read_case, write_case
-    from wardrop.dynamic_assignment.dso.problem import DynamicSystemOptimum
-    from wardrop.dynamic_assignment.due.problem import DynamicUserEquilibrium
-    from wardrop.dynamic_assignment.duo.problem import DynamicUserOptimum
-    from wardrop.dynamic_assignment.elastic.problem import ElasticDynamicEquilibrium
-    from wardrop.dynamic_od.online import OnlineOD
-    from wardrop.dynamic_od.problem import DynamicOD
-    from wardrop.equilibrium.problem import SystemOptimum, UserEquilibrium
-    from wardrop.path_flows.problem import PathFlows
-    from wardrop.path_flows.sampling import sample_probes
-    from wardrop.ramp_od.problem import RampOD
-    from wardrop.result import Result
+    from wardrop.problems.dynamic_assignment.dso.problem import DynamicSystemOptimum
+    from wardrop.problems.dynamic_assignment.due.problem import DynamicUserEquilibrium
+    from wardrop.problems.dynamic_assignment.duo.problem import DynamicUserOptimum
+    from wardrop.problems.dynamic_assignment.elastic.problem import ElasticDynamicEquilibrium
+    from wardrop.problems.dynamic_od.online import OnlineOD
+    from wardrop.problems.dynamic_od.problem import DynamicOD
+    from wardrop.problems.equilibrium.problem import SystemOptimum, UserEquilibrium
+    from wardrop.problems.path_flows.problem import PathFlows
+    from wardrop.problems.path_flows.sampling import sample_probes
+    from wardrop.problems.ramp_od.problem import RampOD
+    from wardrop.problems.traffic_state.experiments import mean_variance_cost, sample_observations
+    from wardrop.problems.traffic_state.problem import TrafficState
     from wardrop.simulation.simulator import simulate
     from wardrop.studies.sweeping import sweep
-    from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
-    from wardrop.traffic_state.problem import TrafficState
     from wardrop.workbench.explanation import explain
     from wardrop.workbench.exporting import export
     from wardrop.workbench.verification import assert_certified, verify
@@ -65,27 +65,27 @@ __all__ = [
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
     "Case": "data.case",
-    "Certificate": "certificate",
-    "DynamicOD": "dynamic_od.problem",
-    "DynamicSystemOptimum": "dynamic_assignment.dso.problem",
-    "DynamicUserEquilibrium": "dynamic_assignment.due.problem",
-    "DynamicUserOptimum": "dynamic_assignment.duo.problem",
-    "ElasticDynamicEquilibrium": "dynamic_assignment.elastic.problem",
-    "OnlineOD": "dynamic_od.online",
-    "PathFlows": "path_flows.problem",
-    "RampOD": "ramp_od.problem",
-    "Result": "result",
-    "SystemOptimum": "equilibrium.problem",
-    "TrafficState": "traffic_state.problem",
-    "UserEquilibrium": "equilibrium.problem",
+    "Certificate": "core.certificate",
+    "DynamicOD": "problems.dynamic_od.problem",
+    "DynamicSystemOptimum": "problems.dynamic_assignment.dso.problem",
+    "DynamicUserEquilibrium": "problems.dynamic_assignment.due.problem",
+    "DynamicUserOptimum": "problems.dynamic_assignment.duo.problem",
+    "ElasticDynamicEquilibrium": "problems.dynamic_assignment.elastic.problem",
+    "OnlineOD": "problems.dynamic_od.online",
+    "PathFlows": "problems.path_flows.problem",
+    "RampOD": "problems.ramp_od.problem",
+    "Result": "core.result",
+    "SystemOptimum": "problems.equilibrium.problem",
+    "TrafficState": "problems.traffic_state.problem",
+    "UserEquilibrium": "problems.equilibrium.problem",
     "assert_certified": "workbench.verification",
     "example": "data.examples",
     "explain": "workbench.explanation",
     "export": "workbench.exporting",
-    "mean_variance_cost": "traffic_state.experiments",
+    "mean_variance_cost": "problems.traffic_state.experiments",
     "read_case": "data.files.folder",
-    "sample_observations": "traffic_state.experiments",
-    "sample_probes": "path_flows.sampling",
+    "sample_observations": "problems.traffic_state.experiments",
+    "sample_probes": "problems.path_flows.sampling",
     "simulate": "simulation.simulator",
     "sweep": "studies.sweeping",
     "verify": "workbench.verification",

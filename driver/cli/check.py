@@ -14,10 +14,10 @@ def check(
     case: Annotated[Path, typer.Argument(metavar="CASE", help="The case's folder.")],
 ) -> None:
     """List every fault of a case, with its file, row and mend. Exit status 2 if there are any."""
-    from wardrop.checks import check_case
+    from wardrop.core.checks import check_case
     from wardrop.data.case import tables_of
     from wardrop.data.files.folder import salvage_case
-    from wardrop.dynamic_assignment.elastic.settings import check_schedule
+    from wardrop.problems.dynamic_assignment.elastic.settings import check_schedule
 
     with listing_up_to(_MOST_LISTED):
         sound, faults = salvage_case(case)

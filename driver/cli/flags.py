@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from wardrop.catalogue import PROBLEMS
+from wardrop.core.options import CatalogueEntry, Options
 from wardrop.data.errors import InputError
-from wardrop.options import Listing, Options
 
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The folder of a case.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where to write tables and the report.")]
@@ -29,7 +29,7 @@ def for_each_problem(command: Callable[..., int]) -> typer.Typer:
     return group
 
 
-def _bound(command: Callable[..., int], listing: Listing) -> Callable[..., None]:
+def _bound(command: Callable[..., int], listing: CatalogueEntry) -> Callable[..., None]:
     def bound(plugin: list[Path] | None, **arguments: Any) -> None:
         for path in plugin or ():
             _load(path)

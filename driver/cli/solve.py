@@ -10,8 +10,8 @@ import typer
 import wardrop
 from wardrop.catalogue import problem_class
 from wardrop.cli.flags import CaseFolder, Out, Report
+from wardrop.core.options import one_of
 from wardrop.data.errors import InputError, SolveError
-from wardrop.options import one_of
 from wardrop.output.wording import headline
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import typer
 
 import wardrop
 from wardrop.catalogue import problem_class
+from wardrop.core.options import one_of
 from wardrop.data.errors import InputError
-from wardrop.options import one_of
 from wardrop.output.wording import figure_text
 
 STUDIES = ("matsumoto", "horiba", "kurauchi", "kawamura", "akamatsu")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from wardrop.run import Progress
+from wardrop.core.run import Progress
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from wardrop.certificate import Check, checks_html, verdict_html
+from wardrop.core.certificate import Check, checks_html, verdict_html
 from wardrop.output.charts import Chart, as_svg
 from wardrop.output.wording import headline
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from wardrop.options import (
+from wardrop.core.options import (
     COUNT,
     NOT_NEGATIVE,
     POSITIVE,

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.checks import case_warnings, own_copy
+from wardrop.core.checks import case_warnings, own_copy
+from wardrop.core.run import Run
 from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.data.assignment import Assignment
 from wardrop.data.case import Case
@@ -21,10 +22,9 @@ from wardrop.data.errors import InputError
 from wardrop.data.network import Network
 from wardrop.data.routes import Routes
 from wardrop.data.tables.long_form import long_table
-from wardrop.equilibrium import entropy
-from wardrop.equilibrium.flows import Flows
 from wardrop.models.equilibrium import max_entropy
-from wardrop.run import Run
+from wardrop.problems.equilibrium import entropy
+from wardrop.problems.equilibrium.flows import Flows
 from wardrop.simulation import inputs
 from wardrop.simulation.options import SimulationOptions
 from wardrop.solvers.equilibrium.routes import equilibrium_routes

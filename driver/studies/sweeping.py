@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
+from wardrop.core.options import COUNT, name_of
+from wardrop.core.problem import Problem
+from wardrop.core.result import Result
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError
 from wardrop.data.files.folder import read_case
-from wardrop.options import COUNT, name_of
 from wardrop.output.folder import plain
 from wardrop.output.progress import progress_bar
-from wardrop.problem import Problem
-from wardrop.result import Result
 from wardrop.studies.store import Rows, Store
 from wardrop.studies.workers import on_cluster, on_this_machine
 

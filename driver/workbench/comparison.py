@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.certificate import Certificate, Check
+from wardrop.core.certificate import Certificate, Check
+from wardrop.core.options import CatalogueEntry
+from wardrop.core.result import Result
 from wardrop.data.arrays import largest
-from wardrop.options import Listing
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
 from wardrop.output.wording import objective_text
-from wardrop.result import Result
 
 _PLACES_SHOWN = 5
 _FORMATS: dict[str, Callable[[Any], str]] = {
@@ -51,7 +51,7 @@ class Verification:
 
     def __init__(
         self,
-        problem: Listing,
+        problem: CatalogueEntry,
         case: str,
         formulations_agree: bool,
         entries: Sequence[Entry],

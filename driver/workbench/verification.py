@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from wardrop.core.options import POSITIVE
+from wardrop.core.problem import Method, Problem
+from wardrop.core.result import Result
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.files.answers import read_answer
-from wardrop.options import POSITIVE
 from wardrop.output.folder import saved_summary
 from wardrop.output.progress import progress_bar
-from wardrop.problem import Method, Problem
-from wardrop.result import Result
 from wardrop.workbench.comparison import Entry, Verification
 
 AnyProblem = Problem[Any, Any, Any, Any]
@@ -46,7 +46,7 @@ def verify(
     judged = None if candidate is None else _judge(problem, candidate, formulation, options)
     # A fault in the case or the options would otherwise show as every row's "does not fit".
     first, _ = problem._start("exact", formulation, options)
-    problem._prepare(first)
+    problem.read_inputs(first)
     ways = list(_ways(problem, formulation)) if judged is None else [_Way("exact", formulation)]
     entries = []
     with progress_bar(shown=progress) as show:
@@ -56,7 +56,7 @@ def verify(
             solve = partial(problem.solve, **vars(way), time_limit=time_limit, **options)
             entries.append(_attempt(way, solve))
     return Verification(
-        problem._listing, problem.case.name, problem._formulations_agree, entries, judged
+        problem._entry, problem.case.name, problem._formulations_agree, entries, judged
     )
 
 
@@ -95,12 +95,12 @@ def _attempt(way: _Way, solve: Callable[[], Result]) -> Entry:
 def _judge(
     problem: AnyProblem, candidate: object, formulation: str | None, options: Mapping[str, Any]
 ) -> Entry:
-    if isinstance(candidate, Result) and problem._listing.main_table not in candidate.tables:
-        raise InputError(f"The candidate answers another problem than {problem._listing.name}.")
+    if isinstance(candidate, Result) and problem._entry.main_table not in candidate.tables:
+        raise InputError(f"The candidate answers another problem than {problem._entry.name}.")
 
     def answer(case: Case) -> object:
         if isinstance(candidate, str | os.PathLike):
-            return _read_files(Path(candidate), problem._listing.main_table, case, run.notes)
+            return _read_files(Path(candidate), problem._entry.main_table, case, run.notes)
         return candidate(case) if callable(candidate) else candidate
 
     run, name = problem._start("exact", formulation, options)
@@ -131,6 +131,6 @@ def _formulation_of(candidate: object, problem: AnyProblem) -> str | None:
     is_known = summary.get("formulation") in problem.formulations()
     return (
         summary["formulation"]
-        if is_known and summary.get("problem") == problem._listing.name
+        if is_known and summary.get("problem") == problem._entry.name
         else None
     )

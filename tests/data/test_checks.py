@@ -8,8 +8,8 @@ import typer
 from typer.testing import CliRunner
 
 from support import reference, table
-from wardrop.checks import check_case
 from wardrop.cli.check import check
+from wardrop.core.checks import check_case
 from wardrop.data.case import Case
 from wardrop.data.examples import BUILT_IN, example
 from wardrop.data.files.folder import read_case

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wardrop.checks import check_case
+from wardrop.core.checks import check_case
 from wardrop.data.errors import InputError
 from wardrop.data.files.answers import read_answer
 from wardrop.data.files.folder import read_case, salvage_case

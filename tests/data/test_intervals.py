@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wardrop.checks import check_case
+from wardrop.core.checks import check_case
 from wardrop.data.tables.cleaning import instants
 
 

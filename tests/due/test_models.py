@@ -11,7 +11,7 @@ from pytest import approx
 
 import wardrop as wd
 from support import DEMAND, LINKS, table
-from wardrop.run import Run
+from wardrop.core.run import Run
 from wardrop.solvers.complementarity import minimise_products
 
 Due = wd.DynamicUserEquilibrium

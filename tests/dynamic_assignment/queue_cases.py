@@ -6,7 +6,7 @@ import wardrop as wd
 from support import DEMAND, LINKS, table
 from wardrop.data.dynamic_assignment.flows import RouteFlows
 from wardrop.data.routes import Routes
-from wardrop.dynamic_assignment.given import read_given
+from wardrop.problems.dynamic_assignment.inputs import read_inputs
 
 
 def two_routes():
@@ -51,7 +51,7 @@ def random_case(seed, origins=3, destinations=3, whole_minutes=False):
 
 
 def traffic_of(case):
-    return read_given(case, [])
+    return read_inputs(case, [])
 
 
 def flows_of(*rows):

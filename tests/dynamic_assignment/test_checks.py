@@ -3,9 +3,9 @@ from dynamic_assignment.queue_cases import flows_of, traffic_of, two_routes, two
 
 import wardrop as wd
 from support import DEMAND, LINKS, failed, table
-from wardrop.dynamic_assignment.checks import physical_checks
-from wardrop.dynamic_assignment.loading import load
-from wardrop.dynamic_assignment.tables import read_loaded
+from wardrop.problems.dynamic_assignment.checks import physical_checks
+from wardrop.problems.dynamic_assignment.loading import load
+from wardrop.problems.dynamic_assignment.tables import read_loaded
 
 CURVES = "link_id time entered left"
 

@@ -13,11 +13,11 @@ from dynamic_assignment.queue_cases import (
 
 import wardrop as wd
 from support import DEMAND, LINKS, failed, table
-from wardrop.dynamic_assignment.dso.program import solve_program
-from wardrop.dynamic_assignment.loading import load
-from wardrop.dynamic_assignment.options import DsoOptions
+from wardrop.core.run import Run
 from wardrop.models.dynamic_assignment import time_expanded
-from wardrop.run import Run
+from wardrop.problems.dynamic_assignment.dso.program import solve_program
+from wardrop.problems.dynamic_assignment.loading import load
+from wardrop.problems.dynamic_assignment.options import DsoOptions
 from wardrop.solvers.dynamic_assignment.toll_bound import toll_bound
 
 

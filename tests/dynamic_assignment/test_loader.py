@@ -14,8 +14,8 @@ from dynamic_assignment.queue_cases import (
 import wardrop as wd
 from support import DEMAND, LINKS, table
 from wardrop.data.dynamic_assignment.flows import RouteFlows
-from wardrop.dynamic_assignment.checks import gap_check, physical_checks
-from wardrop.dynamic_assignment.loading import Loaded, load
+from wardrop.problems.dynamic_assignment.checks import gap_check, physical_checks
+from wardrop.problems.dynamic_assignment.loading import Loaded, load
 from wardrop.solvers.dynamic_assignment.decomposition import routes_of_slices
 from wardrop.solvers.dynamic_assignment.quickest import route_times
 from wardrop.solvers.shortest_paths import shortest_trees

@@ -3,10 +3,10 @@ from dynamic_assignment.queue_cases import random_case, traffic_of, two_routes
 
 import wardrop as wd
 from support import reference
-from wardrop.dynamic_assignment.checks import physical_checks
-from wardrop.dynamic_assignment.route_swapping import swap_routes
-from wardrop.options import Options
-from wardrop.run import Run
+from wardrop.core.options import Options
+from wardrop.core.run import Run
+from wardrop.problems.dynamic_assignment.checks import physical_checks
+from wardrop.problems.dynamic_assignment.route_swapping import swap_routes
 
 
 def swapped(case, step=0.5, gap=1e-2, **more):

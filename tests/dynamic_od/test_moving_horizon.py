@@ -10,7 +10,7 @@ import pytest
 
 import wardrop as wd
 from support import reference, table
-from wardrop.dynamic_od.horizon import program
+from wardrop.problems.dynamic_od.horizon import program
 
 KEY = ["interval", "origin", "destination"]
 

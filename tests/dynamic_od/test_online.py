@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import wardrop as wd
 from wardrop.cli.app import app
-from wardrop.dynamic_od.horizon import checkpoint
+from wardrop.problems.dynamic_od.horizon import checkpoint
 
 
 def feed(online, case, interval):

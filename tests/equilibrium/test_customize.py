@@ -7,7 +7,7 @@ from static_cases import flows, linear, random_grid, two_roads
 
 import wardrop as wd
 from support import reference
-from wardrop.customization import Customization
+from wardrop.core.customization import Customization
 
 both = pytest.mark.parametrize("formulation", ["route", "link"])
 

@@ -180,7 +180,7 @@ def test_the_jacobian_is_symmetric():
 @pytest.mark.parametrize("of", ["link_flows", "od_costs"])
 @pytest.mark.parametrize("by", ["trips", "tolls"])
 def test_tables_agree_with_products(of, by, monkeypatch):
-    monkeypatch.setattr("wardrop.equilibrium.sensitivity._CELLS_AT_ONCE", 800)
+    monkeypatch.setattr("wardrop.problems.equilibrium.sensitivity._CELLS_AT_ONCE", 800)
     found = solve(grid(2)).sensitivity()
     whole = found.jacobian(of, by)
     change = pd.Series(np.sin(np.arange(whole.shape[1])), whole.columns)
@@ -205,7 +205,7 @@ def test_tables_agree_with_products(of, by, monkeypatch):
     ],
 )
 def test_bad_questions_are_refused(ask, message, monkeypatch):
-    monkeypatch.setattr("wardrop.equilibrium.sensitivity._MOST_CELLS", 3)
+    monkeypatch.setattr("wardrop.problems.equilibrium.sensitivity._MOST_CELLS", 3)
     with pytest.raises(wd.InputError, match=message):
         ask(solve(linear(TWO, ("o", "d", 40))).sensitivity())
 

@@ -21,7 +21,7 @@ from pytest import approx
 
 import wardrop as wd
 from support import LINKS, table
-from wardrop.certificate import Check
+from wardrop.core.certificate import Check
 from wardrop.output.charts import Chart, as_svg, convergence_charts, draw_all
 from wardrop.output.network_map import map_chart
 from wardrop.output.time_axis import TimeAxis

@@ -21,8 +21,8 @@ def test_an_option_of_another_formulation_gets_a_note():
 
 def test_the_default_method_sees_the_options_of_the_call():
     problem = wd.ElasticDynamicEquilibrium(wd.example("commute"))
-    assert problem._default_method({}) == "exact"
-    assert problem._default_method({"step": 0.01}) == "newton"
+    assert problem.default_method({}) == "exact"
+    assert problem.default_method({"step": 0.01}) == "newton"
 
 
 def test_a_saved_folder_is_verified_by_the_formulation_that_made_it(tmp_path):

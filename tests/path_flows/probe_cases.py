@@ -7,7 +7,7 @@ import pandas as pd
 
 import wardrop as wd
 from support import LINKS, table
-from wardrop.path_flows.sampling import sample_probes
+from wardrop.problems.path_flows.sampling import sample_probes
 
 
 def counts_of(counts):

@@ -6,7 +6,7 @@ import pytest
 from path_flows.probe_cases import flows, merge, parallel, town
 
 from support import failed, table
-from wardrop.path_flows.problem import PathFlows
+from wardrop.problems.path_flows.problem import PathFlows
 
 CASE = parallel((5, 5), {"a": 80, "b": 20})
 

@@ -8,8 +8,8 @@ from path_flows.probe_cases import counts_of, flows, merge, parallel, town
 
 import wardrop as wd
 from support import LINKS, table
-from wardrop.path_flows.problem import PathFlows
-from wardrop.path_flows.sampling import sample_probes
+from wardrop.problems.path_flows.problem import PathFlows
+from wardrop.problems.path_flows.sampling import sample_probes
 
 
 def noted(result, words):

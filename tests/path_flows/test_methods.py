@@ -9,8 +9,8 @@ from path_flows.probe_cases import flows, route_error, town
 
 import wardrop as wd
 from support import reference
-from wardrop.path_flows.problem import PathFlows
-from wardrop.path_flows.sampling import sample_probes
+from wardrop.problems.path_flows.problem import PathFlows
+from wardrop.problems.path_flows.sampling import sample_probes
 
 
 def assert_agree(exact, other):

@@ -8,7 +8,7 @@ from ramp_od.ramp_cases import diverge, short_corridor
 
 import wardrop as wd
 from support import failures
-from wardrop.ramp_od import methods
+from wardrop.problems.ramp_od import methods
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import wardrop as wd
-from wardrop.traffic_state.experiments import sample_observations
+from wardrop.problems.traffic_state.experiments import sample_observations
 
 
 def _town(seed=0, **sampling):

@@ -10,7 +10,7 @@ import pytest
 
 import wardrop as wd
 from support import failed, reference, table
-from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
+from wardrop.problems.traffic_state.experiments import mean_variance_cost, sample_observations
 
 METHODS = ("exact", "sensitivity")
 COLUMNS = ["link_id", "from_node", "to_node", "flow", "cost"]

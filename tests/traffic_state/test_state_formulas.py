@@ -12,12 +12,12 @@ from support import table
 from wardrop.data.costs import BprCosts
 from wardrop.data.estimation.daily import State
 from wardrop.data.estimation.lognormal import MeanVarianceCosts, log_variance
+from wardrop.problems.traffic_state.experiments import mean_variance_cost, sample_observations
+from wardrop.problems.traffic_state.search import first_state
 from wardrop.solvers.equilibrium.sensitivity import Linearisation
 from wardrop.solvers.traffic_state.curvature import Curvature
 from wardrop.solvers.traffic_state.likelihood import Fit
 from wardrop.solvers.traffic_state.tangent import flow_response, state_at, tangents_at
-from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
-from wardrop.traffic_state.search import first_state
 
 LINKS = "link_id from_node to_node free_flow_time capacity b power"
 TRIPS = "origin destination trips"
@@ -27,7 +27,7 @@ RISK = {"capacity_cv": 0.05, "risk_aversion": 0.1}
 def start_of(case, **options):
     problem = wd.TrafficState(case)
     run, _ = problem._start("exact", None, options)
-    survey = problem._prepare(run)
+    survey = problem.read_inputs(run)
     return survey, first_state(survey, run)
 
 

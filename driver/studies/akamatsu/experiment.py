@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from wardrop.dynamic_assignment.dso.problem import DynamicSystemOptimum
-from wardrop.dynamic_assignment.due.problem import DynamicUserEquilibrium
-from wardrop.dynamic_assignment.duo.problem import DynamicUserOptimum
+from wardrop.problems.dynamic_assignment.dso.problem import DynamicSystemOptimum
+from wardrop.problems.dynamic_assignment.due.problem import DynamicUserEquilibrium
+from wardrop.problems.dynamic_assignment.duo.problem import DynamicUserOptimum
 from wardrop.studies.akamatsu.networks import ring, two_routes
 from wardrop.studies.akamatsu.report import present
 

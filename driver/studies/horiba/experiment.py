@@ -14,9 +14,9 @@ import pandas as pd
 from wardrop.data.arrays import root_mean_square
 from wardrop.data.case import Case, required
 from wardrop.data.examples import example
-from wardrop.path_flows.posing import InfeasibleError
-from wardrop.path_flows.problem import PathFlows
-from wardrop.path_flows.sampling import sample_probes
+from wardrop.problems.path_flows.posing import InfeasibleError
+from wardrop.problems.path_flows.problem import PathFlows
+from wardrop.problems.path_flows.sampling import sample_probes
 from wardrop.studies.horiba.report import present
 from wardrop.studies.horiba.trials import FAULTS, HIGH_RATES, SHARE_RATES, bed, trials
 from wardrop.studies.street_grid import street_grid

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.case import Case, required
-from wardrop.equilibrium.problem import UserEquilibrium
+from wardrop.problems.equilibrium.problem import UserEquilibrium
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ import pandas as pd
 from wardrop.data.arrays import root_mean_square
 from wardrop.data.case import Case, required
 from wardrop.data.examples import example
-from wardrop.equilibrium.problem import UserEquilibrium
+from wardrop.problems.equilibrium.problem import UserEquilibrium
+from wardrop.problems.traffic_state.experiments import mean_variance_cost, sample_observations
+from wardrop.problems.traffic_state.problem import TrafficState
 from wardrop.studies.kawamura.report import METHODS, present
 from wardrop.studies.street_grid import street_grid
-from wardrop.traffic_state.experiments import mean_variance_cost, sample_observations
-from wardrop.traffic_state.problem import TrafficState
 
 __all__ = ["present", "runs", "task"]
 

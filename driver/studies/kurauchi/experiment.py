@@ -13,7 +13,7 @@ import pandas as pd
 
 from wardrop.data.arrays import root_mean_square
 from wardrop.output.charts import Chart
-from wardrop.ramp_od.problem import RampOD
+from wardrop.problems.ramp_od.problem import RampOD
 from wardrop.studies.kurauchi.traffic import MINUTES, simulate_day, true_share
 from wardrop.studies.study import Presentation
 

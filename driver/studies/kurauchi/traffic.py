@@ -15,7 +15,7 @@ from wardrop.data.case import Case
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples import example
 from wardrop.data.tables.long_form import long_table
-from wardrop.dynamic_od.recursive.bilevel import listed_routes
+from wardrop.problems.dynamic_od.recursive.bilevel import listed_routes
 
 MINUTES = 5
 _MAIN, _DETOUR, _SLOWED = ("main4", "main5", "main6"), ("detour1", "detour2"), ("main4", "main5")

@@ -17,7 +17,7 @@ from wardrop.data.arrays import Flags, Floats, root_mean_square
 from wardrop.data.case import Case
 from wardrop.data.examples import example
 from wardrop.data.examples.ladder import SPLITS
-from wardrop.dynamic_od.problem import DynamicOD
+from wardrop.problems.dynamic_od.problem import DynamicOD
 from wardrop.simulation.simulator import simulate
 from wardrop.studies.matsumoto.recursion import MOST_ROUNDS, Estimate, Recursion
 from wardrop.studies.matsumoto.report import present

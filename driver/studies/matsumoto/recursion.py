@@ -14,12 +14,16 @@ from scipy.optimize import lsq_linear, nnls
 from wardrop.data.arrays import Flags, Floats, largest
 from wardrop.data.case import Case
 from wardrop.data.estimation.observations import Observations
-from wardrop.dynamic_od.lower_level import assignment_at
-from wardrop.dynamic_od.options import DynamicOdOptions
-from wardrop.dynamic_od.recursive.bilevel import listed_routes
-from wardrop.dynamic_od.recursive.recursion import NormalEquations
-from wardrop.dynamic_od.recursive.response import Response
-from wardrop.dynamic_od.recursive.stackelberg import MOST_CHANGE, PLAIN_ROUNDS, secant_stride
+from wardrop.problems.dynamic_od.lower_level import assignment_at
+from wardrop.problems.dynamic_od.options import DynamicOdOptions
+from wardrop.problems.dynamic_od.recursive.bilevel import listed_routes
+from wardrop.problems.dynamic_od.recursive.recursion import NormalEquations
+from wardrop.problems.dynamic_od.recursive.response import Response
+from wardrop.problems.dynamic_od.recursive.stackelberg import (
+    MOST_CHANGE,
+    PLAIN_ROUNDS,
+    secant_stride,
+)
 from wardrop.solvers.dynamic_od.multipliers import normalised
 from wardrop.solvers.dynamic_od.windows import MOST_UNKNOWN, entry_times, overlap
 from wardrop.studies.matsumoto.follower import Follower

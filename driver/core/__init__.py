@@ -1,0 +1,1 @@
+"""What every problem shares: formulations, methods, runs, results and certificates."""

@@ -1,0 +1,1 @@
+"""The built-in problems: for each, its inputs, certificate, tables and charts."""

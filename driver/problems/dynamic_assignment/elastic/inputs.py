@@ -1,0 +1,53 @@
+"""From a case to commuters on point queues."""
+
+import numpy as np
+
+from wardrop.data.arrays import Floats, Ints
+from wardrop.data.case import Case, required, where
+from wardrop.data.demand import Demand
+from wardrop.data.dynamic_assignment.schedule import Commute
+from wardrop.data.errors import InputError, listing
+from wardrop.data.network import Network
+from wardrop.problems.dynamic_assignment.elastic.settings import read_schedule
+from wardrop.problems.dynamic_assignment.inputs import read_queues, travelling
+from wardrop.problems.dynamic_assignment.options import ElasticOptions
+from wardrop.solvers.shortest_paths import shortest_trees
+
+BRIEFEST = 1e-3
+"""No slice sets out in less than this share of a step."""
+
+
+def read_commute(case: Case, options: ElasticOptions, notes: list[str]) -> Commute:
+    required(case, "trips", "elastic-due")
+    pairs, rows = travelling(case, "trips", notes)
+    if len(totals := rows.groupby("destination")["trips"].sum()) > 1:
+        others = rows[rows["destination"] != totals.idxmax()]
+        raise InputError(
+            f"{where(case, 'trips', others.index)}: elastic-due takes one destination, and beside "
+            f"{totals.idxmax()} there are trips to {listing(others['destination'].unique())}. "
+            "Remove those rows, or give departure times and solve due."
+        )
+    schedule = read_schedule(case, options, notes)
+    if case.demand is not None or case.departure_profile is not None:
+        notes.append("The trips choose when to set out: demand and departure_profile are unused.")
+    queues = read_queues(case, pairs.trips.sum() / (BRIEFEST * schedule.step), notes)
+    network, destination = queues.network, int(pairs.destination[0])
+    links = np.flatnonzero(network.backwards.links_between(destination, pairs.origin))
+    nodes = np.unique(network.tail[links])
+    free = _times_to(destination, network, queues.free_flow_time, nodes)
+    return Commute(queues, pairs.select(np.argsort(pairs.origin)), schedule, links, nodes, free)
+
+
+def least_times_to_go(commute: Commute, wait: Floats) -> Floats:
+    """By slice and node, from waits by slice and link."""
+    minutes = np.tile(commute.queues.free_flow_time, (len(wait), 1))
+    minutes[:, commute.links] += np.maximum(wait, 0.0)
+    destination = int(commute.pairs.destination[0])
+    return np.array(
+        [_times_to(destination, commute.network, row, commute.nodes) for row in minutes]
+    )
+
+
+def _times_to(destination: int, network: Network, minutes: Floats, nodes: Ints) -> Floats:
+    wanted = Demand(np.full(len(nodes), destination), nodes, np.ones(len(nodes)))
+    return shortest_trees(network.backwards, minutes, wanted).pair_cost

@@ -1,0 +1,81 @@
+"""The follower: the route shares of a static equilibrium under one interval's OD flows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wardrop.core.run import Run
+from wardrop.data.arrays import Floats, largest
+from wardrop.data.assignment import Assignment
+from wardrop.data.estimation.observations import Observations, Site
+from wardrop.data.routes import Routes
+from wardrop.problems.equilibrium import entropy
+from wardrop.problems.equilibrium.flows import Flows
+from wardrop.problems.equilibrium.generation.tight import tight_equilibrium
+
+_LEAST_SPLIT = 1e-4
+"""A pair with no flow still needs route shares, for its split to be able to grow."""
+_MOST_PAIRS_FOR_IPOPT = 100
+
+
+@dataclass(frozen=True, eq=False)
+class RouteChoice:
+    shares: Routes
+    """Each route's flow is its share of its pair."""
+    link_minutes: Floats
+
+
+def assignment_at(site: Site, inflow: Floats, splits: Floats) -> Assignment:
+    """`inflow` is that of each pair's origin."""
+    flow = np.maximum(inflow * splits, _LEAST_SPLIT * np.maximum(inflow, 1.0))
+    hourly = site.pairs.with_trips(flow * 60 / site.minutes)
+    return Assignment(site.network, site.costs, hourly)
+
+
+def loaded(assignment: Assignment, shares: Routes) -> Flows:
+    routes = shares.with_flow(shares.flow * assignment.demand.trips[shares.pair])
+    return Flows(assignment, routes.link_flow(assignment.network.n_links), routes)
+
+
+def link_minutes(observations: Observations, interval: int, flows: Flows) -> Floats:
+    """As measured, and else as the flows make them."""
+    measured = observations.link_minutes[interval]
+    return np.where(np.isnan(measured), observations.costs.travel_time(flows.link_flow), measured)
+
+
+def disagreement(
+    observations: Observations, interval: int, splits: Floats, choice: RouteChoice
+) -> tuple[float, float]:
+    """How far the choice is from the one that these splits cause: in gap, and in link times."""
+    flows = loaded(
+        assignment_at(observations, observations.pair_inflow(interval), splits), choice.shares
+    )
+    minutes = link_minutes(observations, interval, flows)
+    return flows.gap, largest((choice.link_minutes - minutes) / np.maximum(minutes, 1.0))
+
+
+def equilibrium(assignment: Assignment, last_shares: Routes | None, run: Run[Any]) -> Flows:
+    """Tight enough to tell which routes tie."""
+    flows = None if last_shares is None else loaded(assignment, last_shares)
+    if flows is not None and flows.gap <= entropy.GAP_FOR_TIES:
+        return flows
+    return tight_equilibrium(assignment, last_shares, run, _MOST_PAIRS_FOR_IPOPT)
+
+
+def shares_of(flows: Flows) -> Routes:
+    assert flows.routes is not None
+    return flows.routes.as_shares()
+
+
+class Follower:
+    def __init__(self, observations: Observations, run: Run[Any]) -> None:
+        self._observations, self._run = observations, run
+        self._shares: Routes | None = None
+
+    def respond(self, interval: int, splits: Floats) -> RouteChoice:
+        observations = self._observations
+        assignment = assignment_at(observations, observations.pair_inflow(interval), splits)
+        flows = entropy.most_likely(equilibrium(assignment, self._shares, self._run), self._run)
+        self._shares = shares_of(flows)
+        return RouteChoice(self._shares, link_minutes(observations, interval, flows))
