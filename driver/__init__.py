@@ -9,6 +9,7 @@ from wardrop.data.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from wardrop.core.certificate import Certificate
+    from wardrop.core.model_certificate import certify_model
     from wardrop.core.result import Result
     from wardrop.data.case import Case
     from wardrop.data.examples import example
@@ -49,6 +50,7 @@ __all__ = [
     "TrafficState",
     "UserEquilibrium",
     "assert_certified",
+    "certify_model",
     "example",
     "explain",
     "export",
@@ -79,6 +81,7 @@ _HOMES = {
     "TrafficState": "problems.traffic_state.problem",
     "UserEquilibrium": "problems.equilibrium.problem",
     "assert_certified": "workbench.verification",
+    "certify_model": "core.model_certificate",
     "example": "data.examples",
     "explain": "workbench.explanation",
     "export": "workbench.exporting",

@@ -1,0 +1,1 @@
+"""The optimality conditions of any Pyomo model, checked at the values that it holds."""

@@ -1,0 +1,148 @@
+"""Multipliers for a point, by least squares and, if that fails, by a linear program.
+
+No answer is exact, and where all forces vanish only the distance to the optimum says how good it
+is. So the least squares are a Newton step, which may move each variable by a small share of its
+length. The conditions are then evaluated at the new point itself, with no approximation.
+"""
+
+import time
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.sparse.linalg import splu
+
+from wardrop.data.arrays import Floats, largest, sum_by
+from wardrop.solvers.optimality.form import Entries, Point
+from wardrop.solvers.optimality.kkt import Kkt, Residuals
+from wardrop.solvers.optimality.scales import NEAR
+
+_MOST_STEPS = 12
+_LARGEST_DENSE = 150
+_STIFFEST = 1e9
+
+
+def best_residuals(kkt: Kkt, guess: Floats | None, deadline: float) -> Residuals:
+    """The first that pass, or else the smallest found."""
+    zero = np.zeros(kkt.form.m)
+    best = kkt.residuals(kkt.start, zero if guess is None else guess)
+    if best.passed or not np.isfinite(kkt.start.gradient[kkt.movable]).all():
+        return best
+    best = _refined(kkt, best, deadline, from_nothing=guess is None)
+    if not best.passed and guess is not None:
+        fresh = _refined(kkt, kkt.residuals(kkt.start, zero), deadline, from_nothing=True)
+        best = min(best, fresh, key=lambda found: found.worst)
+    if not best.passed and (multipliers := _by_linear_program(kkt, best, deadline)) is not None:
+        other = _refined(kkt, kkt.residuals(kkt.start, multipliers), deadline, from_nothing=False)
+        best = min(best, other, key=lambda found: found.worst)
+    return best
+
+
+def _refined(kkt: Kkt, now: Residuals, deadline: float, *, from_nothing: bool) -> Residuals:
+    best, n, stalled = now, kkt.form.n, 0
+    for number in range(_MOST_STEPS):
+        if best.passed or stalled > 3 or (number > 1 and time.monotonic() > deadline):
+            break
+        solved = _newton_step(kkt, now, hold_near=from_nothing and not number)
+        if solved is None:
+            break
+        point = _moved(kkt, now.point, solved[:n])
+        last, now = now, kkt.residuals(point, now.multipliers + solved[n:])
+        has_gained = now.worst < 0.9 * last.worst or now.gap < 0.9 * last.gap
+        stalled += not has_gained and point is last.point
+        best = min(best, now, key=lambda found: found.worst)
+    return best
+
+
+def _moved(kkt: Kkt, point: Point, step: Floats) -> Point:
+    """The point after the step, unless that is too far from the model's values, or infeasible."""
+    n, bounds = kkt.form.n, kkt.bounds
+    # Stopping short of a bound keeps a logarithm finite.
+    down, up = np.minimum(bounds.lower[:n] - point.x, 0), np.maximum(bounds.upper[:n] - point.x, 0)
+    x = point.x + np.clip(step, 0.999 * down, 0.999 * up) * kkt.movable
+    if not largest((x - kkt.start.x) / kkt.length[:n]) <= kkt.radius:
+        return point
+    moved = kkt.form.at(x)
+    before, after = (kkt.scales.violations(bounds, at) for at in (kkt.start, moved))
+    is_sound = np.isfinite(moved.gradient[kkt.movable]).all() and np.isfinite(moved.objective)
+    return moved if is_sound and (after <= before + kkt.tolerance).all() else point
+
+
+def _newton_step(kkt: Kkt, now: Residuals, *, hold_near: bool) -> Floats | None:
+    """The changes in the variables and the multipliers.
+
+    Each variable and row is tied to its place by a spring: a stiff one if its reduced cost pushes
+    it against a bound close by, and otherwise one that yields the radius to the tolerated force.
+    """
+    n, m, point, length = kkt.form.n, kkt.form.m, now.point, kkt.length
+    room = kkt.room(point, now.reduced)
+    if hold_near:
+        nearest = np.minimum(room, kkt.room(point, 1.0 * (now.reduced <= 0)))
+        room = np.where(nearest <= NEAR * length, nearest, room)
+    reach = np.minimum(room, length)
+    unit = np.sqrt(length / now.forces)
+    spring = kkt.tolerance * kkt.worth(now.forces, room) * unit**2
+    spring = np.fmin(spring / (reach * np.minimum(reach, kkt.radius * length)), _STIFFEST)
+    # A reduced cost that a bound accounts for is kept, and any other is to become 0.
+    kept = (now.errors <= kkt.tolerance / 2) & (room <= NEAR * kkt.scales.extent)
+    wanted = np.where(kept, 0.0, np.nan_to_num(now.reduced))
+    unit[:n] *= kkt.movable
+    scale = np.concatenate([unit[:n], 1 / unit[n:]])
+    hessian, jacobian = kkt.form.hessian(point.x, now.multipliers), point.jacobian
+    every = np.arange(n + m)
+    row = np.concatenate([hessian.row, n + jacobian.row, jacobian.column])
+    column = np.concatenate([hessian.column, jacobian.column, n + jacobian.row])
+    data = np.nan_to_num(np.concatenate([hessian.data, jacobian.data, jacobian.data]), posinf=0)
+    system = Entries(
+        np.concatenate([row, every]),
+        np.concatenate([column, every]),
+        np.concatenate([data * scale[row] * scale[column], spring[:n], -1 / spring[n:]]),
+        (n + m, n + m),
+    )
+    right = -wanted * unit * np.concatenate([np.ones(n), 1 / spring[n:]])
+    if (solved := _solve(system, right)) is None:
+        return None
+    solved[n:] *= -1
+    return solved * scale
+
+
+def _solve(system: Entries, right: Floats) -> Floats | None:
+    size = len(right)
+    try:
+        if size <= _LARGEST_DENSE:
+            dense = sum_by(system.row * size + system.column, system.data, size * size)
+            solved = np.linalg.solve(dense.reshape(size, size), right)
+        else:
+            # The springs make the matrix quasi-definite, so any order of pivots will do.
+            matrix, options = system.to_sparse().tocsc(), {"SymmetricMode": True}
+            matrix.eliminate_zeros()
+            factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+            solved = factors.solve(right)
+            for _ in range(2):
+                solved += factors.solve(right - matrix @ solved)
+    except (np.linalg.LinAlgError, RuntimeError):
+        return None
+    return solved if np.isfinite(solved).all() else None
+
+
+def _by_linear_program(kkt: Kkt, last: Residuals, deadline: float) -> Floats | None:
+    """The multipliers with the least sum of residuals. It settles their signs at a vertex."""
+    n, m, point, forces = kkt.form.n, kkt.form.m, kkt.start, last.forces
+    if not m or (seconds := deadline - time.monotonic()) <= 0:
+        return None
+    costs = []
+    for sign in (1.0, -1.0):
+        room = kkt.room(point, np.full(n + m, sign))
+        cost = np.minimum(room, kkt.length) * forces / kkt.worth(forces, room)
+        costs.append(np.where(cost < kkt.tolerance / 10, 0.0, cost))
+    jacobian = point.jacobian.to_sparse().T
+    jacobian.data = np.nan_to_num(jacobian.data, posinf=0.0, neginf=0.0)
+    scaled = sparse.diags_array(1 / forces[:n]) @ jacobian @ sparse.diags_array(forces[n:])
+    matrix = sparse.hstack([sparse.eye_array(n), scaled], format="csr")[kkt.movable]
+    found = linprog(
+        np.concatenate(costs),
+        A_eq=sparse.hstack([matrix, -matrix]),
+        b_eq=(point.gradient / forces[:n])[kkt.movable],
+        options={"time_limit": min(seconds, 1e9), "primal_feasibility_tolerance": 1e-9},
+    )
+    return None if found.x is None else (found.x[: n + m] - found.x[n + m :])[n:] * forces[n:]
