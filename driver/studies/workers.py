@@ -1,7 +1,14 @@
 """Where runs are carried out. Both ways yield each run's number and outcome as it ends."""
 
+import ctypes
+import os
+import signal
+import sys
+import threading
+import time
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
 from typing import Any, TypeAlias
 
 from wardrop.data.errors import InputError, SolveError
@@ -11,19 +18,23 @@ Outcomes: TypeAlias = Generator[tuple[int, Any], None, None]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_TO_CONNECT = 10
+_PR_SET_PDEATHSIG = 1
 
 
 def on_this_machine(calls: Calls, jobs: int | None) -> Outcomes:
     """Each process is a pool of its own, so that one that dies takes only its own run with it."""
     from loky import ProcessPoolExecutor, cpu_count
 
+    new_pool = partial(ProcessPoolExecutor, 1, env=_ONE_THREAD)
     waiting = list(calls)[::-1]
     idle: list[Any] = []
     busy: dict[Future[Any], tuple[int, Any]] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < (jobs or cpu_count()):
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, env=_ONE_THREAD)
+                pool = (
+                    idle.pop() if idle else new_pool(initializer=_end_with, initargs=(os.getpid(),))
+                )
                 number = waiting.pop()
                 busy[pool.submit(calls[number])] = number, pool
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
@@ -38,6 +49,21 @@ def on_this_machine(calls: Calls, jobs: int | None) -> Outcomes:
             pool.shutdown(kill_workers=True)
         for pool in idle:
             pool.shutdown()
+
+
+def _end_with(parent: int) -> None:
+    """Have this worker die with its parent, which cannot tidy up if it is killed."""
+    if sys.platform == "linux":
+        # The kernel does it even while compiled code keeps Python's threads from running.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def on_cluster(calls: Calls, address: str) -> Outcomes:

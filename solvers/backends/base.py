@@ -13,6 +13,8 @@ from typing import Any
 
 from wardrop.data.errors import InputError
 
+OUT_OF_MEMORY = "The solver ran out of memory. Solve a smaller model, or free some memory."
+
 
 class UnsupportedModelError(InputError):
     """The model holds something that this solver would ignore or get wrong."""
@@ -41,6 +43,8 @@ class Outcome:
     """By constraint: how the objective changes as its bound rises, which is Pyomo's sign."""
     reduced_costs: Mapping[Any, float] = field(default_factory=dict)
     """By variable, with the same sign."""
+    bound: float | None = None
+    """Of a MILP: the solver's search found that no objective is better. Also at a time limit."""
 
     @property
     def solved(self) -> bool:
@@ -96,6 +100,8 @@ class Backend(ABC):
             return self._solve(model, Request(options or {}, deadline, warm_start, log))
         except KeyboardInterrupt:  # While Python is running, as when a model is translated.
             return Outcome(Status.INTERRUPTED, "The solve was interrupted.")
+        except MemoryError:
+            return Outcome(Status.FAILED, OUT_OF_MEMORY)
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """Linear, mixed-integer linear and convex quadratic Pyomo models to HiGHS."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +12,20 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from wardrop.data.arrays import largest
+from wardrop.data.arrays import Flags, largest
 from wardrop.data.errors import InputError
-from wardrop.solvers.backends import base
+from wardrop.solvers.backends import base, scaling
 from wardrop.solvers.backends.base import Outcome, Request, Status, UnsupportedModelError
+from wardrop.solvers.backends.feasibility import not_feasible, tolerance_for, violations
 from wardrop.solvers.backends.translation.program import Numbers, Program
 
 _LARGEST_ACTIVE_SET_QP = 200
 _LARGEST_DENSE = 100
+_HUGE = 1e8
+"""From here on, rounding alone exceeds HiGHS's tolerances, and can look like infeasibility."""
+_NO_OPTIMUM = (Status.INFEASIBLE, Status.UNBOUNDED)
 _ENDINGS = {
+    "kMemoryLimit": (Status.FAILED, base.OUT_OF_MEMORY),
     "kInfeasible": (Status.INFEASIBLE, "HiGHS found the model infeasible."),
     "kUnbounded": (Status.UNBOUNDED, "HiGHS found the model unbounded."),
     "kTimeLimit": (Status.TIME_LIMIT, "HiGHS reached the time limit."),
@@ -47,37 +53,55 @@ class Highs(base.Backend):
         program = Program.of(model, self._program)
         if program is not self._program:
             self._program, self._basis = program, None
-        numbers = _magnified(program.numbers())
-        if outcome := program.decided_without_solver(numbers):
-            return outcome
-        problem = _highs_model(program, numbers)
-        with base.deferred_interrupt() as pressed:
-            for algorithm in _algorithms(numbers):
-                settings = {"output_flag": request.log, **algorithm, **request.options}
-                highs = _prepare(problem, settings, request.seconds_left, pressed)
-                if request.warm_start:
-                    self._start_warm(highs, numbers, is_mip=bool(problem.lp_.integrality_))
-                highs.run()
-                ending = highs.getModelStatus().name
-                if ending == "kUnboundedOrInfeasible":
-                    ending = _unbounded_or_infeasible(highs)
-                if pressed.is_set() or ending in ("kOptimal", "kInfeasible", "kTimeLimit"):
-                    break
-        info = highs.getInfo()
+        written = scaling.magnified(program.numbers())
+        if decided := program.decided_without_solver(written):
+            return decided
+        _refuse_beyond_highs(program, written)
+        integer = np.array([variable.is_integer() for variable in program.variables])
+        failures = []
+        with base.deferred_interrupt() as pressed, _own_threads(request.options):
+            for numbers in _in_each_units(written, integer):
+                for algorithm in _algorithms(numbers, integer):
+                    settings = {"output_flag": request.log, **algorithm, **request.options}
+                    highs = _prepare(settings, request.seconds_left, pressed)
+                    outcome = self._run(highs, numbers, integer, request)
+                    if pressed.is_set():
+                        stopped = "HiGHS was interrupted."
+                        return Outcome(Status.INTERRUPTED, stopped, outcome.iterations)
+                    if outcome.solved:
+                        outcome = _accept(program, written, numbers, highs, outcome, request)
+                    if outcome.solved:
+                        self._basis = highs.getBasis()
+                    if outcome.solved or outcome.status is Status.TIME_LIMIT:
+                        return outcome
+                    if outcome.status is Status.INFEASIBLE:
+                        break
+                if outcome.status in _NO_OPTIMUM and _is_moderate(numbers):
+                    return outcome
+                failures.append(outcome)
+        return min(failures, key=lambda failure: failure.status is Status.FAILED)
+
+    def _run(self, highs: Any, numbers: Numbers, integer: Flags, request: Request) -> Outcome:
+        if highs.passModel(_highs_model(numbers, integer)) == highspy.HighsStatus.kError:
+            return Outcome(Status.FAILED, "HiGHS refused the model: a number in it is too large.")
+        if request.warm_start:
+            self._start_warm(highs, numbers, is_mip=bool(integer.any()))
+        failed = highs.run() == highspy.HighsStatus.kError
+        ending, info = highs.getModelStatus().name, highs.getInfo()
         counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count)
-        iterations = sum(max(count, 0) for count in counts)
-        if pressed.is_set():
-            return Outcome(Status.INTERRUPTED, "HiGHS was interrupted.", iterations)
-        message = f"HiGHS: {highs.modelStatusToString(highs.getModelStatus()).lower()}."
-        if ending != "kOptimal":
-            return Outcome(*_ENDINGS.get(ending, (Status.FAILED, message)), iterations)
-        self._basis, found = highs.getBasis(), highs.getSolution()
-        x = np.array(found.col_value)
-        if problem.lp_.integrality_:
-            x = np.where([variable.is_integer() for variable in program.variables], x.round(), x)
-        solved = Outcome(Status.SOLVED, message, iterations, numbers.quadratic_objective(x))
-        duals = (np.array(found.row_dual), np.array(found.col_dual)) if found.dual_valid else None
-        return program.accept(numbers, solved, x, duals)
+        bound = None
+        if integer.any() and ending in ("kOptimal", "kTimeLimit"):
+            bound = float(info.mip_dual_bound / numbers.objective_scale)
+        if ending == "kUnboundedOrInfeasible":
+            ending = _unbounded_or_infeasible(highs)
+        words = f"HiGHS: {highs.modelStatusToString(highs.getModelStatus()).lower()}."
+        status, message = _ENDINGS.get(ending, (Status.FAILED, words))
+        if ending == "kOptimal" and not failed and highs.getSolution().value_valid:
+            status = Status.SOLVED
+        if scaling.loses_coefficients(numbers):
+            status = Status.FAILED if status in _NO_OPTIMUM else status
+            message += " It took some tiny coefficients for 0."
+        return Outcome(status, message, sum(max(count, 0) for count in counts), bound=bound)
 
     def _start_warm(self, highs: Any, numbers: Numbers, *, is_mip: bool) -> None:
         if is_mip:
@@ -94,21 +118,71 @@ class _QuietHighs(highspy.Highs):
         super().enableCallbacks()  # type: ignore[no-untyped-call]
 
 
-def _magnified(numbers: Numbers) -> Numbers:
-    """Raise a small quadratic objective to order 1, as HiGHS's tolerances are absolute."""
-    size = largest(np.r_[numbers.hessian.data, numbers.linear])
-    if not numbers.hessian.nnz or size >= 1:
-        return numbers
-    parts = ("offset", "linear", "hessian", "objective_scale")
-    return replace(numbers, **{part: getattr(numbers, part) / size for part in parts})
+def _in_each_units(written: Numbers, integer: Flags) -> Iterator[Numbers]:
+    """The modeller's units come first if HiGHS can take them, as the tolerances are in those."""
+    usable = not scaling.is_beyond_highs(written)
+    if usable:
+        yield written
+    yield scaling.equilibrated(written, integer)
+    if not usable:
+        yield written
 
 
-def _algorithms(numbers: Numbers) -> list[dict[str, Any]]:
+def _is_moderate(numbers: Numbers) -> bool:
+    """If not, a verdict of infeasible or unbounded needs to be confirmed in other units."""
+    return scaling.largest_bound(numbers) < _HUGE and not scaling.has_tiny_coefficients(numbers)
+
+
+def _accept(
+    program: Program,
+    written: Numbers,
+    solved: Numbers,
+    highs: Any,
+    outcome: Outcome,
+    request: Request,
+) -> Outcome:
+    """Load HiGHS's point, if it satisfies the model as it was written."""
+    found = highs.getSolution()
+    x = np.array(found.col_value)
+    if outcome.bound is not None:
+        x = np.where([variable.is_integer() for variable in program.variables], x.round(), x)
+    point = x * (written.variable_scale / solved.variable_scale)
+    if broken := violations(
+        program.variables,
+        point,
+        (written.lower, written.upper),
+        program.constraints,
+        written.matrix @ point,
+        (written.row_lower, written.row_upper),
+        written.matrix,
+        tolerance_for(request.options),
+    ):
+        return Outcome(Status.FAILED, not_feasible("HiGHS", broken), outcome.iterations)
+    duals = (np.array(found.row_dual), np.array(found.col_dual)) if found.dual_valid else None
+    outcome = replace(outcome, objective=solved.quadratic_objective(x))
+    return program.accept(solved, outcome, x, duals)
+
+
+@contextmanager
+def _own_threads(options: Mapping[str, Any]) -> Iterator[None]:
+    """HiGHS keeps its first pool of threads, and fails when it is asked for another size."""
+    reset = highspy.Highs.resetGlobalScheduler if "threads" in options else bool
+    reset(True)
+    try:
+        yield
+    finally:
+        reset(True)
+
+
+def _algorithms(numbers: Numbers, integer: Flags) -> list[dict[str, Any]]:
     """What to try, in order.
 
     On a QP the active-set method is the more accurate, but it can cycle, stalls on large or
     singular Hessians and cannot be interrupted. So it gets the small ones, and a budget.
     """
+    if integer.any():
+        # A binary that is nearly 0 lets much through a big M.
+        return [{}, {"mip_feasibility_tolerance": 1e-10}]
     if not numbers.hessian.nnz:
         return [{}]
     interior_point = {"solver": "hipo", "ipm_optimality_tolerance": 1e-10}
@@ -119,9 +193,7 @@ def _algorithms(numbers: Numbers) -> list[dict[str, Any]]:
     return [active_set, interior_point]
 
 
-def _prepare(
-    problem: Any, settings: Mapping[str, Any], seconds: float, pressed: threading.Event
-) -> Any:
+def _prepare(settings: Mapping[str, Any], seconds: float, pressed: threading.Event) -> Any:
     highs: Any = _QuietHighs()  # type: ignore[no-untyped-call]
     for name, setting in {"time_limit": seconds, **settings}.items():
         if highs.setOptionValue(name, setting) == highspy.HighsStatus.kError:
@@ -130,10 +202,6 @@ def _prepare(
             )
     for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
         callback.subscribe(lambda event: event.interrupt(pressed.is_set()))
-    if highs.passModel(problem) == highspy.HighsStatus.kError:
-        raise UnsupportedModelError(
-            "HiGHS refused the model: a coefficient is huge or not a number."
-        )
     return highs
 
 
@@ -146,8 +214,7 @@ def _unbounded_or_infeasible(highs: Any) -> str:
     return "kUnbounded" if ending == "kOptimal" else ending
 
 
-def _highs_model(program: Program, numbers: Numbers) -> Any:
-    _refuse_beyond_highs(program, numbers)
+def _highs_model(numbers: Numbers, integer: Flags) -> Any:
     problem: Any = highspy.HighsModel()
     lp = problem.lp_
     lp.num_row_, lp.num_col_ = numbers.matrix.shape
@@ -158,10 +225,9 @@ def _highs_model(program: Program, numbers: Numbers) -> Any:
     if numbers.hessian.nnz:
         problem.hessian_.dim_ = lp.num_col_
         _copy_columns(sparse.tril(numbers.hessian), problem.hessian_)
-    integer = [variable.is_integer() for variable in program.variables]
-    if any(integer):
+    if integer.any():
         kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-        lp.integrality_ = [kinds[flag] for flag in integer]
+        lp.integrality_ = [kinds[flag] for flag in integer.tolist()]
     return problem
 
 

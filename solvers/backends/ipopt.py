@@ -1,11 +1,19 @@
 """Any smooth Pyomo model to Ipopt, with exact sparse Hessians."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError, listing
 from wardrop.solvers.backends.base import (
+    OUT_OF_MEMORY,
     Backend,
     Outcome,
     Request,
@@ -14,12 +22,15 @@ from wardrop.solvers.backends.base import (
     UnsupportedModelError,
     deferred_interrupt,
 )
+from wardrop.solvers.backends.feasibility import not_feasible, tolerance_for, violations
 from wardrop.solvers.backends.ipopt_engines import CasadiEngine, CyipoptEngine
 from wardrop.solvers.backends.translation.nlp import Iterate, Nlp
 from wardrop.solvers.backends.translation.program import Program
 
 _DEFAULTS = {
     "sb": "yes",
+    # Or an ipopt.opt that happens to lie in the working folder would overrule every option.
+    "option_file_name": "",
     # Relaxed bounds let flows go negative, and take logarithms outside their domain.
     "bound_relax_factor": 0.0,
     # An infinite derivative would otherwise reach the linear solver, which can crash on it.
@@ -35,6 +46,7 @@ _WARM_START = {
     "warm_start_mult_bound_push": 1e-8,
 }
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+_ACCEPTABLE_VIOLATION = 1e-2
 _TIME_LIMIT = (Status.TIME_LIMIT, "Ipopt reached the time limit.")
 _ENDINGS = {
     "Infeasible_Problem_Detected": (
@@ -53,6 +65,7 @@ _ENDINGS = {
         Status.FAILED,
         "Ipopt met a value or derivative that is not finite. Check the starting values and bounds.",
     ),
+    "Insufficient_Memory": (Status.FAILED, OUT_OF_MEMORY),
     "Not_Enough_Degrees_Of_Freedom": (
         Status.FAILED,
         "Ipopt needs at least as many variables as equations. Remove the redundant equations.",
@@ -94,14 +107,24 @@ class Ipopt(Backend):
             iterations += 1
             return not pressed.is_set() and request.seconds_left > 0
 
-        with deferred_interrupt() as pressed, np.errstate(all="ignore"):
+        with deferred_interrupt() as pressed, np.errstate(all="ignore"), _error_log() as log:
+            settings = {"output_file": log, **settings}
+            if settings["output_file"] == log:
+                settings["file_print_level"] = 1
             code, end = self._engine.run(nlp, start, settings, go_on)
+            if code not in _SOLVED and _ran_out_of_memory(Path(settings["output_file"])):
+                code = "Insufficient_Memory"
         iterations = max(iterations, 0)
         if pressed.is_set():
             return Outcome(Status.INTERRUPTED, "Ipopt was interrupted.", iterations)
         message = f"Ipopt: {code.replace('_', ' ').lower()}."
         if code not in _SOLVED:
             return Outcome(*_ENDINGS.get(code, (Status.FAILED, message)), iterations)
+        tolerance = tolerance_for(request.options)
+        if code == "Solved_To_Acceptable_Level":
+            tolerance = max(tolerance, _ACCEPTABLE_VIOLATION)
+        if broken := _violations(nlp, end.x, tolerance):
+            return Outcome(Status.FAILED, not_feasible("Ipopt", broken), iterations)
         self._last = end
         solved = Outcome(Status.SOLVED, message, iterations, nlp.objective(end.x))
         duals = (-end.row_multipliers, -end.bound_multipliers)
@@ -119,6 +142,33 @@ class Ipopt(Backend):
         else:
             self._nlp, self._last = Nlp(program), None
         return self._nlp
+
+
+@contextmanager
+def _error_log() -> Iterator[str]:
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        yield str(Path(folder, "errors.log"))
+
+
+def _ran_out_of_memory(log: Path) -> bool:
+    """Only the log tells: Ipopt takes any failure of its linear solver for a numerical one."""
+    return log.is_file() and bool(re.search(rb"out of memory|more memory", log.read_bytes()))
+
+
+def _violations(nlp: Nlp, x: Floats, tolerance: float) -> str:
+    program, numbers = nlp.program, nlp.numbers
+    with np.errstate(all="ignore"):
+        rows, slopes = nlp.constraints(x), nlp.jacobian(x)
+    return violations(
+        program.variables,
+        x,
+        (numbers.lower, numbers.upper),
+        program.constraints,
+        rows,
+        (numbers.row_lower, numbers.row_upper),
+        sparse.coo_array((slopes, nlp.jacobianstructure()), shape=numbers.matrix.shape),
+        tolerance,
+    )
 
 
 def _load_engine(name: str | None) -> CyipoptEngine | CasadiEngine:

@@ -99,3 +99,16 @@ def test_ctrl_c_during_translation(solver, projection, monkeypatch):
         patch.setattr(Program, "column", press)
         assert "interrupted" in assert_ends(solver, projection, Status.INTERRUPTED)
     assert solver.solve(projection).objective == pytest.approx(0.5)
+
+
+def test_an_options_file_is_read_only_if_it_is_named(ipopt, hs071, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    assert ipopt.solve(hs071, options={"option_file_name": "ipopt.opt"}).iterations == 1
+    assert ipopt.solve(hs071, options={"max_iter": 99}).solved
+
+
+@pytest.mark.parametrize("part", ["numbers", "accept"])
+def test_python_runs_out_of_memory(solver, projection, monkeypatch, part):
+    monkeypatch.setattr(Program, part, lambda *_: bytes(2**62))
+    assert "out of memory" in assert_ends(solver, projection, Status.FAILED)

@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 from wardrop.data.errors import InputError
@@ -28,6 +29,7 @@ def test_the_models_own_suffix_is_filled(external, diet):
 def test_a_milp_is_solved_quietly(external, knapsack, capfd):
     outcome = external.solve(knapsack)
     assert (outcome.objective, outcome.duals) == (pytest.approx(220), {})
+    assert outcome.bound == pytest.approx(220)
     assert capfd.readouterr().out == ""
 
 
@@ -77,3 +79,28 @@ def test_an_unknown_name_is_refused_quietly(capfd, caplog):
     with pytest.raises(InputError, match="'no_such_solver' is not installed"):
         backend("no_such_solver")
     assert (*capfd.readouterr(), caplog.text) == ("", "", "")
+
+
+@pytest.mark.parametrize("name", ["mpec_nlp", "mpec_minlp"])
+def test_a_meta_solver_handles_a_complementarity_and_leaves_it_in_place(diet, name):
+    """Without y the cheapest diet is 6 of x, and without x it is 4 of y. Both cost 12."""
+    diet.either = Complementarity(expr=complements(diet.x >= 0, diet.y >= 0))
+    solver, parts = backend(name), list(diet.component_objects())
+    assert [solver.solve(diet, time_limit=60).objective for _ in range(2)] == pytest.approx(
+        [12] * 2
+    )
+    assert diet.x.value * diet.y.value == pytest.approx(0, abs=1e-6)
+    assert list(diet.component_objects()) == parts
+    diet.energy.set_value(diet.x + diet.y + diet.z <= 1)
+    assert solver.solve(diet).status is Status.INFEASIBLE
+    assert pyo.value(diet.cost) == pytest.approx(12)
+
+
+@pytest.mark.parametrize(("name", "options"), [("gdpopt", {}), ("gdpopt.ric", {"iterlim": 9})])
+def test_gdpopt_chooses_the_better_disjunct(projection, name, options):
+    for variable in (projection.x, projection.y):
+        variable.setub(10)
+    projection.one = Disjunction(expr=[[projection.x <= 1], [projection.y <= 0]])
+    outcome = backend(name).solve(projection, options=options, time_limit=60)
+    assert (outcome.objective, projection.x.value) == pytest.approx((1, 3), abs=1e-3)
+    assert [part.indicator_var.value for part in projection.one.disjuncts] == [False, True]

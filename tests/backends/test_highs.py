@@ -70,3 +70,17 @@ def test_a_transformed_disjunction_is_solved(highs, diet):
     diet.one_food = Disjunction(expr=[[diet.x == 0], [diet.y == 0]])
     pyo.TransformationFactory("gdp.bigm").apply_to(diet)
     assert highs.solve(diet).objective == pytest.approx(12)
+
+
+def test_a_milp_has_a_bound_in_its_own_sense_and_units(highs, knapsack, diet):
+    knapsack.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    knapsack.scaling_factor[knapsack.worth] = 0.01
+    assert highs.solve(knapsack).bound == pytest.approx(220)
+    early = highs.solve(knapsack, options={"mip_rel_gap": 10.0, "presolve": "off"})
+    assert early.objective <= 220 <= early.bound + 1e-9
+    assert highs.solve(diet).bound is None
+
+
+def test_the_number_of_threads_may_change(highs, knapsack):
+    for options in ({}, {"threads": 2}, {"threads": 1}, {}, {"threads": 3}):
+        assert highs.solve(knapsack, options=options).objective == 220

@@ -58,6 +58,13 @@ for row in np.random.default_rng(0).integers(100, size=(8, 70)).tolist():
     model.rows.add(sum(a * x for a, x in zip(row, model.x.values())) == sum(row) // 2)
 print("\\n" + backend("highs").solve(model, time_limit=float(sys.argv[1]), log=True).status)
 """
+# MUMPS is told to ask for far more memory than the process may have.
+NO_MEMORY = """
+import resource
+solver, model = backend(sys.argv[1]), squares(3000)
+resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+print(solver.solve(model, options={"mumps_mem_percent": 10**7}).message)
+"""
 WITHOUT_CYIPOPT = """
 sys.modules["cyipopt"] = None
 solver = backend("ipopt")
@@ -108,3 +115,8 @@ def test_casadi_stands_in_for_cyipopt():
     assert solved.startswith("CasADi")
     assert solved.endswith("solved")
     assert "[ipopt] extra" in refusal
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the memory of a process")
+def test_ipopt_says_when_its_linear_solver_runs_out_of_memory(ipopt):
+    assert "out of memory" in run(NO_MEMORY, ipopt.info.engine.split()[0].lower())

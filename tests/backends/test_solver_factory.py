@@ -62,3 +62,45 @@ def test_tee_shows_the_log(pyomo_solver, diet, capfd):
 def test_the_solver_describes_itself(pyomo_solver, solver):
     assert pyomo_solver.available()
     assert ".".join(map(str, pyomo_solver.version())) == solver.info.version
+
+
+def test_the_log_goes_to_a_file(pyomo_solver, diet, tmp_path, capfd):
+    (log := tmp_path / "solve.log").write_text("the last run")
+    pyomo_solver.solve(diet, logfile=log, suffixes=["dual", "ipopt_.*"])
+    assert "optimal" in log.read_text().lower()
+    assert "the last run" not in log.read_text()
+    assert capfd.readouterr().out == ""
+
+
+def test_an_unknown_suffix_is_refused(pyomo_solver, diet):
+    with pytest.raises(ValueError, match="no suffix iis"):
+        pyomo_solver.solve(diet, suffixes=["iis"])
+
+
+def test_options_may_be_a_string(hs071):
+    solver = pyo.SolverFactory("wardrop_ipopt")
+    results = solver.solve(hs071, options_string="max_iter=2 mu_strategy=adaptive tol=1e-9")
+    assert results.solver.iterations == 2
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_only_highs_bounds_the_optimum_on_both_sides(pyomo_solver, solver_name, diet, sign):
+    diet.cost.expr, diet.cost.sense = sign * diet.cost.expr, sign
+    problem = pyomo_solver.solve(diet).problem
+    proved, found = (problem.lower_bound, problem.upper_bound)[::sign]
+    expected = (9 if solver_name == "highs" else -float("inf"), 9)
+    assert (sign * proved, sign * found) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("load_solutions", [True, False])
+def test_the_multipliers_of_bounds_are_loaded(pyomo_solver, load_solutions):
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var([0, 1], bounds=(1, 2))
+    model.cost = pyo.Objective(expr=x[0] ** 2 + (x[1] - 5) ** 2)
+    model.ipopt_zL_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    results = pyomo_solver.solve(model, load_solutions=load_solutions)
+    if not load_solutions:
+        model.solutions.load_from(results)
+    found = [suffix[x[i]] for suffix in (model.ipopt_zL_out, model.ipopt_zU_out) for i in x]
+    assert found == pytest.approx([2, 0, 0, -6], abs=1e-6)

@@ -1,0 +1,70 @@
+"""Whether the point that a solver calls optimal satisfies the model at all.
+
+This catches a solver that has solved some other model, as when it drops a coefficient or rounds an
+integer. How accurate an answer is, is for its certificate to say.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wardrop.data.arrays import Floats, largest, sum_by
+from wardrop.data.errors import listing
+
+_TOLERANCE = 1e-4
+_FEASIBILITY_OPTION = re.compile(r"(viol|feas|residual|kkt|ipm_optimality).*tol", re.IGNORECASE)
+
+
+def tolerance_for(options: Mapping[str, Any]) -> float:
+    """Well above what solvers aim for by default, and above what the caller lets this one do."""
+    allowed = (
+        10 * setting
+        for name, setting in options.items()
+        if _FEASIBILITY_OPTION.search(name) and isinstance(setting, int | float)
+    )
+    return max([_TOLERANCE, *allowed])
+
+
+def violations(
+    variables: Sequence[Any],
+    x: Floats,
+    bounds: tuple[Floats, Floats],
+    constraints: Sequence[Any],
+    rows: Floats,
+    row_bounds: tuple[Floats, Floats],
+    jacobian: Any,
+    tolerance: float,
+) -> str:
+    """The names of the variables and constraints that x breaks, or nothing.
+
+    A row is measured against its own terms, so its units do not matter. Where all of those are
+    near 0 it is measured against its coefficients, and the rounding that the largest value brings.
+    """
+    entries = sparse.coo_array(jacobian)
+    kept = np.isfinite(entries.data) & (entries.data != 0)
+    row, column, slope = entries.row[kept], entries.col[kept], np.abs(entries.data[kept])
+    steepest, flattest = np.zeros(len(rows)), np.ones(len(rows))
+    np.maximum.at(steepest, row, slope)
+    np.minimum.at(flattest, row, slope)
+    rounding = 1e-4 * largest(x[np.isfinite(x)])
+    floor = np.maximum(np.where(steepest > 0, np.minimum(steepest, 1), 1), flattest * rounding)
+    with np.errstate(invalid="ignore"):
+        terms = sum_by(row, slope * np.abs(x[column]), len(rows))
+        checks = (
+            (variables, x, bounds, max(1, rounding)),
+            (constraints, rows, row_bounds, terms + floor),
+        )
+        return listing(
+            items[int(i)].name
+            for items, values, (lower, upper), size in checks
+            for i in np.flatnonzero(
+                ~(np.abs(values - values.clip(lower, upper)) <= tolerance * (np.abs(values) + size))
+            )
+        )
+
+
+def not_feasible(solver: str, broken: str) -> str:
+    return f"{solver} stopped at a point that breaks {broken}. Write the model in other units."
