@@ -162,12 +162,10 @@ class Printed:
         if (symbol, opening, indices) in self.data:
             return self.data[symbol, opening, indices]
         if symbol in ("prev", "next"):
-            within = next(
-                s
-                for s in self.model.component_objects(pyo.Set)
-                if not s.is_indexed() and indices[0] in s
-            )
-            return getattr(within, symbol)(*indices)
+            step = 1 if symbol == "next" else -1
+            orders = (list(s) for s in self.model.component_objects(pyo.Set) if not s.is_indexed())
+            steps = (dict(zip(order[::step], order[::step][1:], strict=False)) for order in orders)
+            return next(step[indices[0]] for step in steps if indices[0] in step)
         return FUNCTIONS[symbol](*indices) if opening == "(" else self.defaults[symbol]
 
     def statements(self, name):

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 from unittest.mock import patch
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from interface import textbook_models as textbook
@@ -196,3 +197,13 @@ def test_numbered_nodes_are_not_taken_for_numbered_links():
     m.links, m.pairs = pyo.RangeSet(9), pyo.Set(initialize=[(1, 2), (2, 3), (3, 1)])
     m.trips = pyo.Var(m.pairs)
     assert "trips[i, j] free for all (i, j) in pairs" in said(m)
+
+
+@pytest.mark.parametrize(("times", "lag"), [(np.arange(5), "t-1"), (list("vwxyz"), "prev(t)")])
+def test_a_lag_is_found_from_a_subset_of_the_times(times, lag):
+    m = pyo.ConcreteModel()
+    m.times, m.later = pyo.Set(initialize=times), pyo.Set(initialize=times[1:], doc="t in L: later")
+    m.most = pyo.Param(m.later, initialize=lambda m, t: np.int64(m.later.ord(t)))
+    m.x, m.unset = pyo.Var(m.times), pyo.Param()
+    m.rise = pyo.Constraint(m.later, rule=lambda m, t: m.x[t] - m.x[m.times.prev(t)] <= m.most[t])
+    assert f"x[t] - x[{lag}] <= most[t] for all t in L" in said(m)

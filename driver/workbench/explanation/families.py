@@ -7,10 +7,12 @@ from functools import cached_property
 from itertools import chain, count
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
-from pyomo.mpec import Complementarity
+from pyomo.mpec import Complementarity, ComplementarityList
 
 Key = tuple[Any, ...]
+WHOLE, REAL = (int, np.integer), (int, float, np.integer, np.floating)
 
 GREEK = re.compile(
     "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i"
@@ -121,13 +123,15 @@ class Families:
         family = self._families.setdefault(
             (name, kind), Family(name, kind, sets, (component.doc or "").strip(), name)
         )
-        family.is_list = isinstance(component, pyo.ConstraintList | pyo.VarList)
-        if not component.is_indexed():
-            members = [(None, component)]
-        else:
+        family.is_list = isinstance(
+            component, pyo.ConstraintList | pyo.VarList | ComplementarityList
+        )
+        if kind is pyo.Param and (component.is_indexed() or not component.mutable):
             # Asking a Param for a member that only has the default would create that member.
-            members = component.sparse_items() if kind is pyo.Param else component.items()
-        if kind is pyo.Param and isinstance(component.default(), int | float):
+            members = component.sparse_items()
+        else:
+            members = component.items() if component.is_indexed() else [(None, component)]
+        if kind is pyo.Param and isinstance(component.default(), REAL):
             family.default = component.default()
         for index, member in members:
             key = lead + as_key(index)
@@ -180,7 +184,7 @@ class Families:
     def _declared(self, family: Family) -> Iterator[tuple[Family | None, int]]:
         for factor in family.index_sets:
             home = self._places.get(id(factor), (None,))[0]
-            width = factor.dimen if isinstance(factor.dimen, int) else 0
+            width = factor.dimen if isinstance(factor.dimen, WHOLE) else 0
             yield from ((home, position) for position in range(width))
 
     def _axis(self, home: Family | None, position: int, values: set[Any]) -> Axis:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from wardrop.workbench.explanation.families import GREEK
+from wardrop.workbench.explanation.families import GREEK, WHOLE
 
 NO_BREAK = "\0"
 """Stands for a space at which no line may break, until the lines are made."""
@@ -101,7 +101,7 @@ class Latex(Text):
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text).removeprefix(r"1 \cdot ")
 
     def id(self, value: Any) -> str:
-        return str(value) if isinstance(value, int) else rf"\texttt{{{self.words(str(value))}}}"
+        return str(value) if isinstance(value, WHOLE) else rf"\texttt{{{self.words(str(value))}}}"
 
     def symbol(self, symbol: str, indices: Sequence[str] = ()) -> str:
         """t^0 and q_max have scripts, while link_flow is a name."""

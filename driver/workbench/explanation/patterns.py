@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import permutations
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.workbench.explanation.families import Axis, Families, Family, Key, unused
+from wardrop.workbench.explanation.families import REAL, Axis, Families, Family, Key, unused
 from wardrop.workbench.explanation.formulas import (
     Formula,
     Function,
@@ -20,40 +20,33 @@ from wardrop.workbench.explanation.formulas import (
     Sum,
     Symbol,
 )
+from wardrop.workbench.explanation.grouping import (
+    FEW_TERMS,
+    Column,
+    Like,
+    by_lag,
+    by_sign,
+    grouped,
+    like_terms,
+    occurrences,
+    split,
+    with_columns,
+)
 from wardrop.workbench.explanation.indices import (
-    Indices,
     Scope,
     deciding_levels,
     pick,
     relation,
-    relations,
-    value_of,
 )
+from wardrop.workbench.explanation.ranges import Ranges
 from wardrop.workbench.explanation.terms import Call, Member, Term, terms_of
 
-_FEW_TERMS, _FEW_CASES = 3, 4
-T = TypeVar("T")
-Like = list[tuple[int, Term]]
-"""Terms of one shape, each with the row of the scope that it occurs in."""
-
-
-class Column(NamedTuple):
-    """One position among the indices of like terms, with its value in each."""
-
-    axis: Axis
-    values: list[Any]
-
-
-def grouped(items: Iterable[T], by: Callable[[T], Any]) -> list[list[T]]:
-    groups: dict[Any, list[T]] = {}
-    for item in items:
-        groups.setdefault(by(item), []).append(item)
-    return list(groups.values())
+_FEW_CASES = 4
 
 
 class Patterns:
     def __init__(self, families: Families) -> None:
-        self.families, self.indices = families, Indices(families)
+        self.families, self.ranges = families, Ranges(families)
 
     def statements(self, family: Family, rows: dict[Key, Sequence[Any]]) -> Iterator[Statement]:
         """Each row is a member's expressions, with signs and words between them as strings."""
@@ -74,15 +67,13 @@ class Patterns:
 
         for keys in grouped(parts, form):
             axes = self.families.axes(family, len(keys[0]))
-            is_short_list = len(keys) <= _FEW_TERMS and not any(
-                a.within or a.declared for a in axes
-            )
+            is_short_list = len(keys) <= FEW_TERMS and not any(a.within or a.declared for a in axes)
             for case in [[key] for key in keys] if is_short_list else [keys]:
                 yield from self._cases(family, Scope(axes, case), [parts[key] for key in case])
 
     def _cases(self, family: Family, scope: Scope, rows: list[list[Any]]) -> Iterator[Statement]:
         """Members that lack a term, as a first interval does, are stated apart if they can be."""
-        ranges = self.indices.domain(scope.axes, scope.keys)
+        ranges = self.ranges.domain(scope.axes, scope.keys)
         if ranges and ranges[0].within is None and family.kind in (pyo.Var, pyo.Expression):
             scope, ranges = Scope([], [()]), ()  # The statement itself names its one member.
         partial: list[set[int]] = []
@@ -103,7 +94,7 @@ class Patterns:
         """`partial` collects, for each term that only some rows have, those rows."""
         products: list[Product] = []
         sums_at: dict[Any, int] = {}
-        for like in _like_terms(sums):
+        for like in like_terms(sums):
             if not like[0][1].factors:
                 numbers = {row: term.number for row, term in like}
                 products.append(
@@ -127,28 +118,28 @@ class Patterns:
         inner, columns = scope.select(rows), self._columns(terms)
         free: list[Column] = []
         for column in columns:
-            if not relation(_with(inner, free), *column):
+            if not relation(with_columns(inner, free), *column):
                 free.append(column)
-        repeats = _occurrences(_with(inner, free).keys)
+        repeats = occurrences(with_columns(inner, free).keys)
         groups = (
-            (_by_lag(inner, like, columns) if free else [])
-            or _by_sign(like)
-            or (_split(like, repeats) if max(repeats) == 2 else [])
+            (by_lag(inner, like, columns) if free else [])
+            or by_sign(like)
+            or (split(like, repeats) if max(repeats) == 2 else [])
         )
         ranges: tuple[Range, ...] = ()
         if not groups:
             if max(repeats) > 1:
-                free = [Column(Axis(unused("klmn", self.families.taken)), _occurrences(rows))]
+                free = [Column(Axis(unused("klmn", self.families.taken)), occurrences(rows))]
             ranges, free = self._summation(scope, rows, free)
             is_named = all(r.within and isinstance(r.within.source, Family) for r in ranges)
             is_whole = is_named and not any(r.conditions for r in ranges)
-            if len(scope.keys) == 1 and 1 < len(like) <= _FEW_TERMS - is_named and not is_whole:
+            if len(scope.keys) == 1 and 1 < len(like) <= FEW_TERMS - is_named and not is_whole:
                 groups = [[entry] for entry in like]
         if groups:
             for group in groups:
                 yield from self._products(scope, group, partial)
             return
-        found = self._product(_with(inner, free), terms)
+        found = self._product(with_columns(inner, free), terms)
         if ranges:
             sign = math.copysign(1, found.number)
             yield Product(sign, (Sum(ranges, (Product(abs(found.number), found.factors),)),))
@@ -156,7 +147,7 @@ class Patterns:
             partial.append(set(rows))
             levels = deciding_levels(scope, [row in partial[-1] for row in range(len(scope.keys))])
             axes, keys = [scope.axes[n] for n in levels], [pick(k, levels) for k in inner.keys]
-            where = Indicator(tuple(levels), self.indices.domain(axes, keys))
+            where = Indicator(tuple(levels), self.ranges.domain(axes, keys))
             yield Product(found.number, (where, *found.factors))
         else:
             yield found
@@ -183,9 +174,9 @@ class Patterns:
         leading = [free[:n] for n in range(len(free), 0, -1)]
         for columns in (*leading, varying, needed):
             suffices = columns and sum(map(len, over(columns)[2])) == len(rows)
-            if suffices and (ranges := self.indices.known_ranges(*over(columns))):
+            if suffices and (ranges := self.ranges.known(*over(columns))):
                 return ranges, columns
-        return (self.indices.ranges(*over(needed)) if needed else ()), needed
+        return (self.ranges.of(*over(needed)) if needed else ()), needed
 
     def _columns(self, terms: list[Term]) -> list[Column]:
         """Of a sum within the terms, only the indices that it does not run over."""
@@ -196,7 +187,7 @@ class Patterns:
                 columns += [Column(a, [f.key[n] for f in factors]) for n, a in enumerate(axes)]
                 continue
             for sums in zip(*(factor.arguments for factor in factors), strict=True):
-                for like in _like_terms(sums):
+                for like in like_terms(sums):
                     rows = [row for row, _ in like]
                     is_pair = len(rows) == 2 * len(terms) and max(Counter(rows).values()) == 2
                     for axis, values in self._columns([term for _, term in like]):
@@ -217,7 +208,7 @@ class Patterns:
                 found.append(Function(first.name, tuple(self._formula(scope, s, []) for s in sums)))
                 continue
             indices = (
-                self.indices.index(scope, axis, [factor.key[n] for factor in factors])
+                self.ranges.index(scope, axis, [factor.key[n] for factor in factors])
                 for n, axis in enumerate(self.families.axes(first.family, len(first.key)))
             )
             found.append(Symbol(first.family, tuple(indices)))
@@ -237,70 +228,8 @@ class Patterns:
                     if all(_agree(a, factor * b) for a, b in zip(known, numbers, strict=True)):
                         return Product(factor, (Symbol(family, tuple(map(Letter, levels))),))
         entries = [sign * number + 0.0 for number in numbers]
-        return Product(sign, (self.indices.tabulate("number", scope, entries, []),))
+        return Product(sign, (self.ranges.tabulate("number", scope, entries, []),))
 
 
 def _agree(known: Any, number: float) -> bool:
-    return isinstance(known, int | float) and math.isclose(known, number, rel_tol=1e-12)
-
-
-def _like_terms(sums: Sequence[list[Term]]) -> list[Like]:
-    entries = ((row, term) for row, terms in enumerate(sums) for term in terms)
-    return grouped(entries, lambda entry: entry[1].shape)
-
-
-def _with(scope: Scope, columns: list[Column]) -> Scope:
-    if not columns:
-        return scope
-    values = list(zip(*(column.values for column in columns), strict=True))
-    return scope.extend([column.axis for column in columns], values)
-
-
-def _occurrences(items: Sequence[Any]) -> list[int]:
-    """1 where an item first occurs, 2 where it occurs again, and so on."""
-    seen: Counter[Any] = Counter()
-    numbers = []
-    for item in items:
-        seen[item] += 1
-        numbers.append(seen[item])
-    return numbers
-
-
-def _split(like: Like, labels: Sequence[Any]) -> list[Like]:
-    """Nothing if the labels are all the same."""
-    groups = grouped(range(len(like)), labels.__getitem__)
-    return [[like[n] for n in group] for group in groups] if len(groups) > 1 else []
-
-
-def _by_sign(like: Like) -> list[Like]:
-    """Inflow less outflow is two sums, but the signs of a matrix's entries belong to the matrix."""
-    sides = _split(like, [term.number < 0 for _, term in like])
-    sides.sort(key=lambda side: side[0][1].number < 0)
-    sizes = [{abs(term.number) for _, term in side} for side in sides]
-    is_plain = [len(size) == 1 for size in sizes]
-    is_long = all(len(side) > _FEW_TERMS for side in sides)
-    return (
-        sides if (all(is_plain) and sizes[:1] == sizes[1:]) or (is_long and any(is_plain)) else []
-    )
-
-
-def _by_lag(scope: Scope, like: Like, columns: list[Column]) -> list[Like]:
-    """A few terms in each row whose indices all follow from the row's: x[t] and x[t - 1]."""
-    row, most = Counter(row for row, _ in like).most_common(1)[0]
-    if not 1 < most <= _FEW_TERMS or len(set(scope.keys)) < 2:
-        return []
-    labels = [-1] * len(like)
-    for n in (n for n, entry in enumerate(like) if entry[0] == row):
-        fitting = {m for m, label in enumerate(labels) if label < 0}
-        for axis, values in columns:
-            options = (
-                {m for m in fitting if value_of(index, scope.keys[m]) == values[m]}
-                for index in relations(scope.axes, scope.keys[n], axis, values[n])
-                if scope.axes[index.level].resembles(axis)
-            )
-            fitting = max(options, key=len, default=set())
-        if len(fitting) < 2:
-            return []
-        for m in fitting:
-            labels[m] = n
-    return _split(like, labels) if min(labels) >= 0 else []
+    return isinstance(known, REAL) and math.isclose(known, number, rel_tol=1e-12)

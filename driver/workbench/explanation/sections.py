@@ -11,7 +11,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.mpec import Complementarity
 
 from wardrop.models.reformulate import Condition, conditions_of
-from wardrop.workbench.explanation.families import KINDS, Families, Family, Key
+from wardrop.workbench.explanation.families import KINDS, REAL, Families, Family, Key
 from wardrop.workbench.explanation.formulas import Table
 from wardrop.workbench.explanation.notation import Text
 from wardrop.workbench.explanation.patterns import Patterns
@@ -168,7 +168,7 @@ class Sections:
             for key, value in islice(values.items(), _ENTRIES)
         ]
         formulas = self._some(entries, len(values), list(values.values()))
-        if family.default is not None and family.index_sets:
+        if family.default is not None and (family.index_sets or not values):
             formulas.append(f"{notation.sign('by default')} {notation.number(family.default)}")
         name = f"{family.name} ({len(values)})" if family.index_sets else family.name
         return Item(name, self._head(family), family.words, formulas)
@@ -199,7 +199,7 @@ class Sections:
         return [self.notation.id(part) for part in key]
 
     def _value(self, value: Any) -> str:
-        is_number = isinstance(value, int | float)
+        is_number = isinstance(value, REAL)
         return self.notation.number(value) if is_number else self.notation.id(value)
 
     def _elements(self, elements: list[Key]) -> str:
@@ -216,7 +216,7 @@ class Sections:
         sign, number = self.notation.sign, self.notation.number
         if total > len(entries):
             entries = [*entries, sign("...")]
-            if values and all(isinstance(value, int | float) for value in values):
+            if values and all(isinstance(value, REAL) for value in values):
                 low, high = number(min(values)), number(max(values))
                 span = f"{sign('all')} {low}"
                 entries[-1] += " " + (
@@ -226,7 +226,9 @@ class Sections:
 
 
 def _value(member: Any) -> Any:
-    return member(exception=False) if hasattr(member, "parent_component") else member
+    if not hasattr(member, "parent_component"):
+        return member
+    return pyo.value(member, exception=False)
 
 
 def _in_order(elements: frozenset[Key], table: Table) -> list[Key]:
