@@ -12,9 +12,9 @@ import pandas as pd
 from wardrop.data.errors import InputError, collecting, listing, most_listed, refuse, suggestion
 from wardrop.data.tables.cleaning import are_times_of_day, bare, salvage_table
 from wardrop.data.tables.intervals import have_offsets
-from wardrop.data.tables.overlooked import overlooked_columns
 from wardrop.data.tables.schema import SETTINGS, TABLES
 from wardrop.data.tables.source import Source
+from wardrop.data.tables.unused_columns import unused_columns
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -61,7 +61,7 @@ class Case:
             setattr(self, name, None)
             with collecting(faults):
                 setattr(self, name, salvage_table(frame, table, source, faults))
-                warnings += overlooked_columns(frame, table, source)
+                warnings += unused_columns(frame, table, source)
                 if name == "links" and frame.empty:
                     faults.append(f"{source.name} has no rows. Add the links.")
         faults += _mixed_intervals(self)
@@ -217,17 +217,17 @@ def _drop_unknown_ids(case: Case, unsound: set[str]) -> list[str]:
     faults: list[str] = []
     for name, frame in tables_of(case).items():
         for column in (column.name for column in TABLES[name].columns if column.name in known):
-            if len(strangers := frame.loc[~frame[column].isin(known[column]), column]):
-                blamed = strangers[~strangers.isin(unsound)]
+            if len(unknown := frame.loc[~frame[column].isin(known[column]), column]):
+                blamed = unknown[~unknown.isin(unsound)]
                 faults += _unknown_ids(case, name, blamed, known[column])
-                setattr(case, name, getattr(case, name).drop(strangers.index, errors="ignore"))
+                setattr(case, name, getattr(case, name).drop(unknown.index, errors="ignore"))
     return faults
 
 
-def _unknown_ids(case: Case, table: str, strangers: pd.Series, known: set[str]) -> list[str]:
-    source, column = source_of(case, table), strangers.name
+def _unknown_ids(case: Case, table: str, unknown: pd.Series, known: set[str]) -> list[str]:
+    source, column = source_of(case, table), unknown.name
     kind = "link" if column == "link_id" else "node"
-    groups = strangers.drop(list(source.damaged), errors="ignore").groupby(strangers, sort=False)
+    groups = unknown.drop(list(source.damaged), errors="ignore").groupby(unknown, sort=False)
     faults: list[str] = []
     for label, rows in islice(groups, most_listed() - 1):
         place, hint = source.at(rows.index), "" if faults else suggestion(str(label), known)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case, interval_kind, source_of, where
-from wardrop.data.checks.flaw import Flaw
+from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.errors import listing
 from wardrop.data.estimation.timeline import Timeline, moments_of
 from wardrop.data.tables.cleaning import are_times_of_day
@@ -37,7 +37,7 @@ def starts(frame: pd.DataFrame, minutes: float | None) -> Floats:
     return np.round(moments_of(frame["interval"], minutes or 1.0), 6)
 
 
-def empty_spans(case: Case) -> Iterator[Flaw]:
+def empty_spans(case: Case) -> Iterator[Diagnostic]:
     for name, quantity in (("demand", "trips"), ("departure_profile", "share")):
         table = getattr(case, name)
         if table is None:
@@ -48,10 +48,10 @@ def empty_spans(case: Case) -> Iterator[Flaw]:
                 f"{where(case, name, rows)}: end is not after start. Trips set out evenly between "
                 "the two, in minutes, so give even a sudden burst a short span."
             )
-            yield Flaw(message, is_fault=True)
+            yield Diagnostic(message, is_fault=True)
 
 
-def profile_shares(case: Case) -> Iterator[Flaw]:
+def profile_shares(case: Case) -> Iterator[Diagnostic]:
     if case.departure_profile is None:
         return
     total = case.departure_profile["share"].sum(skipna=False)
@@ -60,19 +60,19 @@ def profile_shares(case: Case) -> Iterator[Flaw]:
             f"{source_of(case, 'departure_profile').name}: the shares add up to {total:.10g}. "
             f"Make them add up to 1{', or they are scaled to do so' if total else ''}."
         )
-        yield Flaw(message, is_fault=not total)
+        yield Diagnostic(message, is_fault=not total)
 
 
-def unknown_interval_length(case: Case) -> Iterator[Flaw]:
+def unknown_interval_length(case: Case) -> Iterator[Diagnostic]:
     if "inflows" in series_of(case) and interval_minutes(case) is None:
         message = (
             f"{source_of(case, 'inflows').name}: the length of an interval is not known. Write a "
             "line such as interval_minutes = 5 in case.toml."
         )
-        yield Flaw(message)
+        yield Diagnostic(message)
 
 
-def uneven_intervals(case: Case) -> Iterator[Flaw]:
+def uneven_intervals(case: Case) -> Iterator[Diagnostic]:
     minutes = interval_minutes(case)
     for name, frame in series_of(case).items():
         moments, first = np.unique(starts(frame, minutes), return_index=True)
@@ -83,21 +83,21 @@ def uneven_intervals(case: Case) -> Iterator[Flaw]:
                 f"{steps.min() * minutes:.4g} minutes apart, but an interval lasts {minutes:g}. "
                 "Correct the timestamps, or interval_minutes in case.toml."
             )
-            yield Flaw(message, is_fault=name == "inflows")
+            yield Diagnostic(message, is_fault=name == "inflows")
         elif minutes and _are_longer(frame, steps):
             message = (
                 f"{source_of(case, name).name}: the intervals all start {steps[0] * minutes:g} "
                 f"minutes apart, but each count is taken to cover {minutes:g}. If it covers more, "
                 "add up the other tables to the same intervals, and correct any interval_minutes."
             )
-            yield Flaw(message, is_fault=_outnumbers_inflows(case, name))
+            yield Diagnostic(message, is_fault=_outnumbers_inflows(case, name))
         elif len(after := labels.iloc[1:][steps > 1 + 10 * _ROUNDING]):
             message = (
                 f"{where(case, name, after.index)}: time has a gap before interval "
                 f"{listing(after)}. Add the missing intervals if they were measured; numbered "
                 "intervals go up by 1."
             )
-            yield Flaw(message)
+            yield Diagnostic(message)
 
 
 def _are_longer(frame: pd.DataFrame, steps: Floats) -> bool:
@@ -114,7 +114,7 @@ def _outnumbers_inflows(case: Case, name: str) -> bool:
     return bool(busiest > 1.5 * series["inflows"].groupby("origin")["count"].mean().sum())
 
 
-def unshared_intervals(case: Case) -> Iterator[Flaw]:
+def unshared_intervals(case: Case) -> Iterator[Diagnostic]:
     """The estimators use a table only in the intervals of the inflows."""
     series = series_of(case)
     kinds = {interval_kind(frame["interval"]) for frame in series.values()}
@@ -131,10 +131,10 @@ def unshared_intervals(case: Case) -> Iterator[Flaw]:
             f"from {timeline.labels[0]} to {timeline.labels[-1]}. Name the same intervals in both, "
             "each by its start."
         )
-        yield Flaw(message, is_fault=name in ("counts", "exits") and not is_counted)
+        yield Diagnostic(message, is_fault=name in ("counts", "exits") and not is_counted)
 
 
-def rows_past_midnight(case: Case) -> Iterator[Flaw]:
+def rows_past_midnight(case: Case) -> Iterator[Diagnostic]:
     """Only a warning, as the rows of one day may come in any order."""
     for name, frame in series_of(case).items():
         if not are_times_of_day(frame["interval"]):
@@ -148,10 +148,10 @@ def rows_past_midnight(case: Case) -> Iterator[Flaw]:
                 "to be of one day, so these rows come first. If they are of the next day, add the "
                 "dates, as in 2026-03-01 07:15."
             )
-            yield Flaw(message)
+            yield Diagnostic(message)
 
 
-def labels_spelled_twice(case: Case) -> Iterator[Flaw]:
+def labels_spelled_twice(case: Case) -> Iterator[Diagnostic]:
     table = case.observations
     if table is None:
         return
@@ -162,7 +162,7 @@ def labels_spelled_twice(case: Case) -> Iterator[Flaw]:
                 f"{where(case, 'observations', alike.index)}: the {name}s "
                 f"{listing(map(repr, alike))} are kept apart. Spell them alike if they are one."
             )
-            yield Flaw(message)
+            yield Diagnostic(message)
 
 
 def _letters(label: str) -> str:
@@ -170,7 +170,7 @@ def _letters(label: str) -> str:
     return re.sub(r"(?<=[^\W\d])[\s_.-]+|(?<=\d) (?!\d)", "", normalize("NFKC", label).lower())
 
 
-def overtaking(case: Case) -> Iterator[Flaw]:
+def overtaking(case: Case) -> Iterator[Diagnostic]:
     """A travel time that falls by more than an interval lets a later vehicle leave first."""
     minutes, series = interval_minutes(case), series_of(case)
     if minutes is None:
@@ -195,7 +195,7 @@ def overtaking(case: Case) -> Iterator[Flaw]:
                 "out (FIFO). Check these values and those before them. The estimators use them, "
                 "but keep vehicles in order."
             )
-            yield Flaw(message)
+            yield Diagnostic(message)
 
 
 def by_link(case: Case, frame: pd.DataFrame, values: pd.Series) -> pd.Series:

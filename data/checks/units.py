@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from wardrop.data.case import Case, source_of, where
-from wardrop.data.checks.flaw import Flaw
+from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.checks.timing import by_link, interval_minutes, series_of
 
 _ROAD_SPEEDS = (3.0, 250.0)
@@ -13,7 +13,7 @@ _LEAST_REAL_CAPACITY = 100
 """Textbook networks have capacities such as 1, which only scale the cost."""
 
 
-def free_flow_speeds(case: Case) -> Iterator[Flaw]:
+def free_flow_speeds(case: Case) -> Iterator[Diagnostic]:
     # The TNTP format leaves the unit of length open.
     if source_of(case, "links").name.lower().endswith(".tntp"):
         return
@@ -26,10 +26,10 @@ def free_flow_speeds(case: Case) -> Iterator[Flaw]:
             f"{speed.median():,.1f} km/h, so the units look wrong: perhaps {likely}. Give length "
             "in km and free_flow_time in minutes."
         )
-        yield Flaw(message)
+        yield Diagnostic(message)
 
 
-def measured_speeds(case: Case) -> Iterator[Flaw]:
+def measured_speeds(case: Case) -> Iterator[Diagnostic]:
     if case.speeds is None:
         return
     speed, links = case.speeds["speed"], case.speeds["link_id"]
@@ -41,23 +41,23 @@ def measured_speeds(case: Case) -> Iterator[Flaw]:
             f"{where(case, 'speeds', share.index)}: speed is typically {share.median():.0%} of the "
             "free-flow speed, so the units look wrong. Give km/h, not mph or m/s."
         )
-        yield Flaw(message)
+        yield Diagnostic(message)
     elif len(rows := speed.index[speed > _ROAD_SPEEDS[1]]):
         message = (
             f"{where(case, 'speeds', rows)}: speed is above {_ROAD_SPEEDS[1]:g} km/h. Check its "
             "units, or leave the cell empty if it is a detector's code for no reading."
         )
-        yield Flaw(message)
+        yield Diagnostic(message)
     needed = speed.notna() & (case.travel_times is None)
     if len(lacking := links[needed & by_link(case, case.speeds, case.links["length"]).isna()]):
         message = (
             f"{where(case, 'links', case.links.index[case.links['link_id'].isin(lacking)])}: no "
             "length, which is needed to turn speeds into travel times. Fill it in, in km."
         )
-        yield Flaw(message, is_fault=True)
+        yield Diagnostic(message, is_fault=True)
 
 
-def measured_times(case: Case) -> Iterator[Flaw]:
+def measured_times(case: Case) -> Iterator[Diagnostic]:
     for name in ("travel_times", "observations"):
         if (table := getattr(case, name)) is None:
             continue
@@ -68,10 +68,10 @@ def measured_times(case: Case) -> Iterator[Flaw]:
                 f"{where(case, name, ratio.index)}: travel_time is typically {ratio.median():.3g} "
                 "times free_flow_time, so the units look wrong. Give both in minutes."
             )
-            yield Flaw(message)
+            yield Diagnostic(message)
 
 
-def counts_above_capacity(case: Case) -> Iterator[Flaw]:
+def counts_above_capacity(case: Case) -> Iterator[Diagnostic]:
     minutes, series = interval_minutes(case), series_of(case)
     places = {
         "counts": ("link_id", "link_id"),
@@ -91,10 +91,10 @@ def counts_above_capacity(case: Case) -> Iterator[Flaw]:
                 f"Give count in vehicles per interval of {minutes:g} minutes, not as an hourly "
                 "rate or a running total, and capacity in vehicles per hour."
             )
-            yield Flaw(message)
+            yield Diagnostic(message)
 
 
-def trips_above_capacity(case: Case) -> Iterator[Flaw]:
+def trips_above_capacity(case: Case) -> Iterator[Diagnostic]:
     if case.trips is None:
         return
     leaving = case.trips["trips"].where(case.trips["origin"] != case.trips["destination"])
@@ -106,7 +106,7 @@ def trips_above_capacity(case: Case) -> Iterator[Flaw]:
             f"{load.median():,.0f} times the capacity of the links out of it, so the units look "
             "wrong. Give both per hour, and capacity for all lanes together."
         )
-        yield Flaw(message)
+        yield Diagnostic(message)
 
 
 def _free_speed(links: pd.DataFrame) -> pd.Series:

@@ -48,7 +48,7 @@ def header_rank(row: Sequence[object], names: Mapping[str, int]) -> tuple[int, i
     """
     known = sum(names.get(name, 0) for name in {bare(cell) for cell in row})
     filled = sum(cell != "" for cell in row)
-    # The corner of a matrix may be empty. A lone word is a title, or a banner over the columns.
+    # A matrix's first cell may be empty. A lone word is a title, or a banner over the columns.
     return (known if known > 1 and filled > 1 else 0), filled + (filled > 0 and row[0] == "")
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from wardrop.data.errors import InputError, listing
 from wardrop.data.files.contents import Contents
-from wardrop.data.files.corner import ENDS, rows_named_by
 from wardrop.data.files.limits import MOST_ROWS, refuse_above
+from wardrop.data.files.matrix_direction import ENDS, rows_named_by
 from wardrop.data.tables.cleaning import NO_VALUE, bare
 from wardrop.data.tables.schema import Table
 from wardrop.data.tables.source import Source
@@ -94,20 +94,20 @@ def _dated(
 
 
 def _with_direction(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """A matrix with its corner named after what its rows are."""
-    corner, *zones = frame.columns
+    """A matrix with its top left cell named after what its rows are."""
+    top_left, *zones = frame.columns
     if any(name in _PAIR for name in zones):
         return frame
-    rows = rows_named_by(corner)
+    rows = rows_named_by(top_left)
     labels = [str(label).strip() for label in frame.iloc[:, 0]]
-    # A heading of its own above the rows' ids leaves the corner to name the columns.
+    # A heading of its own above the rows' ids leaves the top left cell to name the columns.
     if labels and len(labels[0]) > 1 and (frame.iloc[0, 1:] == "").all():
         rows = rows_named_by(labels[0]) or rows
     if rows is None:
         cells = frame.iloc[:, 1:].to_numpy()
         if labels == zones and (cells == cells.T).all():
             rows = "origin"
-        elif set(labels) & set(zones) or _is_corner(corner):
+        elif set(labels) & set(zones) or _heads_a_matrix(top_left):
             raise InputError(
                 f"{source.name} looks like a matrix, but does not say its direction: whether the "
                 "rows are the origins or the destinations. Put the zones' ids in the first row "
@@ -115,10 +115,10 @@ def _with_direction(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
                 "origins, or else destination. A list of trips needs the header origin, "
                 "destination, trips."
             )
-    return frame.set_axis([rows or corner, *zones], axis="columns")
+    return frame.set_axis([rows or top_left, *zones], axis="columns")
 
 
-def _is_corner(header: str) -> bool:
+def _heads_a_matrix(header: str) -> bool:
     """Empty, a number, or with a word for either end of a trip."""
     words = re.findall("[a-z]+", header.lower())
     return re.fullmatch("[0-9.,]*", header) is not None or any(word in ENDS for word in words)

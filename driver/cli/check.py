@@ -21,9 +21,12 @@ def check(
 
     with listing_up_to(_MOST_LISTED):
         sound, faults = salvage_case(case)
-        flaws = check_case(sound) + check_schedule(sound)
-    faults += [flaw.message for flaw in flaws if flaw.is_fault]
-    warnings = [*sound._warnings, *(flaw.message for flaw in flaws if not flaw.is_fault)]
+        diagnostics = check_case(sound) + check_schedule(sound)
+    faults += [diagnostic.message for diagnostic in diagnostics if diagnostic.is_fault]
+    warnings = [
+        *sound._warnings,
+        *(diagnostic.message for diagnostic in diagnostics if not diagnostic.is_fault),
+    ]
     for title, messages in (("Faults", faults), ("Warnings", warnings)):
         if messages:
             print(f"{title}:", *(f"  {message}" for message in messages), "", sep="\n")

@@ -10,7 +10,7 @@ import pandas as pd
 from wardrop.data.arrays import Flags
 from wardrop.data.case import Case, has_network, source_of, tables_of, where
 from wardrop.data.checks import timing, units
-from wardrop.data.checks.flaw import Flaw
+from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.demand import Demand, pairs_in_words
 from wardrop.data.errors import InputError, collecting, listing, refuse
 from wardrop.data.estimation.probes import probe_routes
@@ -35,12 +35,12 @@ def own_copy(case: Case, needed_by: str) -> Case:
 
 def case_warnings(case: Case, tables: Collection[str]) -> list[str]:
     """What `wardrop check` says of these tables and the network. A fault is raised."""
-    flaws = check_case(case, tables)
-    refuse([flaw.message for flaw in flaws if flaw.is_fault])
-    return [*case._warnings, *(flaw.message for flaw in flaws)]
+    diagnostics = check_case(case, tables)
+    refuse([diagnostic.message for diagnostic in diagnostics if diagnostic.is_fault])
+    return [*case._warnings, *(diagnostic.message for diagnostic in diagnostics)]
 
 
-def check_case(case: Case, tables: Collection[str] | None = None) -> list[Flaw]:
+def check_case(case: Case, tables: Collection[str] | None = None) -> list[Diagnostic]:
     """The faults and warnings, beyond those found in making the Case.
 
     If tables are named, only they and the network are looked at.
@@ -75,7 +75,7 @@ def check_case(case: Case, tables: Collection[str] | None = None) -> list[Flaw]:
         ]
     # Any finite number is valid input, and a ratio of two may overflow.
     with np.errstate(all="ignore"):
-        return [flaw for check in checks for flaw in check(case)]
+        return [diagnostic for check in checks for diagnostic in check(case)]
 
 
 def _network(case: Case) -> Network:
@@ -86,7 +86,7 @@ def _network(case: Case) -> Network:
     return Network.of(case)
 
 
-def _trips_without_route(case: Case) -> Iterator[Flaw]:
+def _trips_without_route(case: Case) -> Iterator[Diagnostic]:
     for name in ("trips", "demand"):
         if (table := getattr(case, name)) is None:
             continue
@@ -101,7 +101,7 @@ def _trips_without_route(case: Case) -> Iterator[Flaw]:
                 f"{lost['trips'].sum():,.10g} trips cannot be assigned. Check the directions of "
                 f"the links{closed}, or remove these trips."
             )
-            yield Flaw(message, is_fault=True)
+            yield Diagnostic(message, is_fault=True)
 
 
 def _have_routes(network: Network, demand: Demand) -> Flags:
@@ -118,7 +118,7 @@ def _have_routes(network: Network, demand: Demand) -> Flags:
     return joined
 
 
-def _inflows_without_route(case: Case) -> Iterator[Flaw]:
+def _inflows_without_route(case: Case) -> Iterator[Diagnostic]:
     if case.inflows is None:
         return
     entering = case.inflows.loc[case.inflows["count"] > 0, "origin"]
@@ -138,10 +138,10 @@ def _inflows_without_route(case: Case) -> Iterator[Flaw]:
             f"{where(case, 'inflows', lost.index)}: origin {listing(lost.unique())} leads to no "
             f"destination. {mend}"
         )
-        yield Flaw(message, is_fault=True)
+        yield Diagnostic(message, is_fault=True)
 
 
-def _broken_probes(case: Case) -> Iterator[Flaw]:
+def _broken_probes(case: Case) -> Iterator[Diagnostic]:
     faults: list[str] = []
     if case.probes is not None:
         case = copy(case)
@@ -149,10 +149,10 @@ def _broken_probes(case: Case) -> Iterator[Flaw]:
         no_pairs = Demand(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
         with collecting(faults):
             probe_routes(case, _network(case), no_pairs, notes=[])
-    return (Flaw(fault, is_fault=True) for fault in faults)
+    return (Diagnostic(fault, is_fault=True) for fault in faults)
 
 
-def _imbalance(case: Case) -> Iterator[Flaw]:
+def _imbalance(case: Case) -> Iterator[Diagnostic]:
     """Entries against exits, over the intervals in which every one of them was counted."""
     series, minutes = timing.series_of(case), timing.interval_minutes(case)
     if "inflows" not in series or "exits" not in series or not minutes:
@@ -185,7 +185,7 @@ def _imbalance(case: Case) -> Iterator[Flaw]:
             "counted, a faulty detector, or counts in different units, unless long queues "
             "explain it."
         )
-        yield Flaw(message)
+        yield Diagnostic(message)
 
 
 def _ways_out(case: Case, origins: pd.Index, exits: pd.Index) -> tuple[float, bool]:

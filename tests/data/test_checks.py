@@ -160,14 +160,14 @@ STAMPED = "interval,origin,count\n2026-03-01 07:00,1,5\n2026-03-01 07:{},1,5"
         ),
     ],
 )
-def test_each_flaw_is_found_where_its_tables_are_read(read, tables, expected, is_fault):
+def test_each_diagnostic_is_found_where_its_tables_are_read(read, tables, expected, is_fault):
     case = read({"case.toml": "interval_minutes = 5"}, **{"links": LINKS, **tables})
-    (flaw,) = check_case(case)
-    assert expected in flaw.message
-    assert flaw.is_fault == is_fault
+    (diagnostic,) = check_case(case)
+    assert expected in diagnostic.message
+    assert diagnostic.is_fault == is_fault
     concerned = [name for name in tables if name != "links"]
-    assert check_case(case, concerned) == [flaw]
-    assert check_case(case, concerned[1:]) == ([] if concerned else [flaw])
+    assert check_case(case, concerned) == [diagnostic]
+    assert check_case(case, concerned[1:]) == ([] if concerned else [diagnostic])
 
 
 @pytest.mark.parametrize(
@@ -202,9 +202,11 @@ def test_pairs_with_no_route_are_those_of_a_closure_by_hand(seed):
     links = table("from_node to_node", *ends).assign(link_id=range(6), free_flow_time=1, capacity=1)
     trips = table("origin destination", *np.ndindex(n, n)).assign(trips=2.0 ** np.arange(n * n))
     nodes = table("node_id through", *enumerate(through))
-    flaws = check_case(Case(links=links, nodes=nodes, trips=trips))
+    diagnostics = check_case(Case(links=links, nodes=nodes, trips=trips))
     lost = trips["trips"][~reach.ravel()].sum()
-    assert [f"so {lost:,.0f} trips" in flaw.message for flaw in flaws] == [True] * int(lost > 0)
+    assert [f"so {lost:,.0f} trips" in diagnostic.message for diagnostic in diagnostics] == [
+        True
+    ] * int(lost > 0)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -224,5 +226,5 @@ def test_the_reference_cases_draw_nothing_until_they_are_spoiled(name):
     case = read_case(reference(name))
     assert check_case(case) == []
     if case.exits is not None:
-        (flaw,) = check_case(replace(case, exits=case.exits.eval("count = 0.8 * count")))
-        assert "do not balance" in flaw.message
+        (diagnostic,) = check_case(replace(case, exits=case.exits.eval("count = 0.8 * count")))
+        assert "do not balance" in diagnostic.message

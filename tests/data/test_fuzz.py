@@ -74,7 +74,7 @@ def try_out(files, name, raw):
                 faults = [str(error)]
         else:
             case, faults = salvage_case(folder)
-            assert all(folder in flaw.message for flaw in check_case(case))
+            assert all(folder in diagnostic.message for diagnostic in check_case(case))
             if not faults:
                 numbers = case.links[["free_flow_time", "capacity", "b", "power"]].to_numpy()
                 assert (np.isfinite(numbers) & (numbers >= 0)).all()

@@ -110,8 +110,11 @@ def by_minute(place, label, minutes, count=100):
 
 def test_rows_that_run_past_midnight_draw_a_warning_but_other_orders_do_not(read):
     day = np.arange(0, 1440, 60)
-    (flaw,) = check_case(read(inflows=by_minute("origin", 1, day + 420)))
-    assert ("row 19: the times pass midnight" in flaw.message, flaw.is_fault) == (True, False)
+    (diagnostic,) = check_case(read(inflows=by_minute("origin", 1, day + 420)))
+    assert ("row 19: the times pass midnight" in diagnostic.message, diagnostic.is_fault) == (
+        True,
+        False,
+    )
     for order in (day, day[::-1], np.random.default_rng(0).permutation(day)):
         assert check_case(read(inflows=by_minute("origin", 1, order))) == []
 
@@ -127,13 +130,15 @@ def test_rows_that_run_past_midnight_draw_a_warning_but_other_orders_do_not(read
 )
 def test_counts_are_held_against_the_inflows(read, minutes, count, expected, is_fault):
     inflows = by_minute("origin", 1, range(420, 480, 5))
-    (flaw,) = check_case(read(inflows=inflows, counts=by_minute("link_id", "a", minutes, count)))
-    assert (expected in flaw.message, flaw.is_fault) == (True, is_fault)
+    (diagnostic,) = check_case(
+        read(inflows=inflows, counts=by_minute("link_id", "a", minutes, count))
+    )
+    assert (expected in diagnostic.message, diagnostic.is_fault) == (True, is_fault)
 
 
 def test_exits_of_another_time_stop_nothing_that_can_do_without_them(read):
     now, later = range(420, 480, 5), range(600, 660, 5)
     case = read(inflows=by_minute("origin", 1, now), exits=by_minute("destination", 3, later, 5))
     assert check_case(case, ["inflows", "exits"]) == []
-    (flaw,) = check_case(read(counts=by_minute("link_id", "a", now)))
-    assert not flaw.is_fault
+    (diagnostic,) = check_case(read(counts=by_minute("link_id", "a", now)))
+    assert not diagnostic.is_fault

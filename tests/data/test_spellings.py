@@ -215,8 +215,8 @@ def test_a_symmetric_matrix_needs_no_direction(read):
     [
         ("trips", ",1,2\n1,0,5\n2,6,0", "does not say its direction"),
         *(
-            ("trips", f"{corner},1,2\n1,0,5\n2,6,0", "does not say its direction")
-            for corner in ("To/From", '"From\nTo"', "From →", "Destination → / Origin")
+            ("trips", f"{top_left},1,2\n1,0,5\n2,6,0", "does not say its direction")
+            for top_left in ("To/From", '"From\nTo"', "From →", "Destination → / Origin")
         ),
         ("trips", "zone;1;2\n1;0;5,5\n2;6,5;0", "does not say its direction"),
         ("trips", "0,5\n6,0", "Put the zones' ids in the first row and column"),

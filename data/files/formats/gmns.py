@@ -16,9 +16,9 @@ from wardrop.data.files.formats.gmns_units import km_and_minutes
 from wardrop.data.files.formats.gmns_uses import closed_to_cars
 from wardrop.data.files.tables import read_table, text_column
 from wardrop.data.tables.cleaning import salvage_table
-from wardrop.data.tables.overlooked import overlooked_columns
 from wardrop.data.tables.schema import Column, Table
 from wardrop.data.tables.source import Source
+from wardrop.data.tables.unused_columns import unused_columns
 
 _DELAY_NAMES = {
     "b": ("vdf_alpha", "vdf_alpha1", "bpr_alpha", "bpr_alpha1", "alpha", "b"),
@@ -56,7 +56,7 @@ def read_network(
             nodes, node_source = _read(node, _NODE, into)
     written, source = read_table(link, _LINK, into)
     table = salvage_table(written, _LINK, source, into.faults)
-    into.warnings += _overlooked(written, source) + _unstated_directions(written, table, source)
+    into.warnings += _unused(written, source) + _unstated_directions(written, table, source)
     if nodes is not None:
         for end in ("from_node_id", "to_node_id"):
             if len(ids := table.loc[~table[end].isin(nodes["node_id"]), end]):
@@ -115,12 +115,12 @@ def _read(path: Path, layout: Table, into: Contents) -> tuple[pd.DataFrame, Sour
     return salvage_table(frame, layout, source, into.faults), source
 
 
-def _overlooked(written: pd.DataFrame, source: Source) -> list[str]:
+def _unused(written: pd.DataFrame, source: Source) -> list[str]:
     """Once a quantity is given, a name close to its others is that of a later period."""
     given = [names for names in _DELAY_NAMES.values() if any(name in written for name in names)]
     spare = {"dir_flag", *(name for names in given for name in names)}.difference(written.columns)
     columns = [column for column in _LINK.columns if column.name not in spare]
-    return overlooked_columns(written, Table((*columns, Column("allowed_uses")), ()), source)
+    return unused_columns(written, Table((*columns, Column("allowed_uses")), ()), source)
 
 
 def _unstated_directions(written: pd.DataFrame, table: pd.DataFrame, source: Source) -> list[str]:

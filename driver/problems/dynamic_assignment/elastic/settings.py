@@ -9,7 +9,7 @@ import numpy as np
 from wardrop.core.options import Allowed, number
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
-from wardrop.data.checks.flaw import Flaw
+from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.dynamic_assignment.schedule import Schedule
 from wardrop.data.errors import InputError, listing, refuse, suggestion
 from wardrop.problems.dynamic_assignment.options import ElasticOptions
@@ -47,9 +47,9 @@ _KEYS = {
 }
 
 
-def check_schedule(case: Case) -> list[Flaw]:
+def check_schedule(case: Case) -> list[Diagnostic]:
     """What is wrong with the schedule, if there is one, whatever the options of a solve."""
-    return [] if case.schedule is None else list(_flaws(case.schedule, _place(case), _COSTS))
+    return [] if case.schedule is None else list(_diagnostics(case.schedule, _place(case), _COSTS))
 
 
 def read_schedule(case: Case, options: ElasticOptions, notes: list[str]) -> Schedule:
@@ -86,9 +86,9 @@ def _checked(case: Case, place: str, options: ElasticOptions, notes: list[str]) 
     unused = [key for key in replaced if key in settings]
     notes += [f"{place}: {key} is not used, because schedule_cost is given." for key in unused]
     settings = {key: setting for key, setting in settings.items() if key not in unused}
-    flaws = list(_flaws(settings, place, replaced))
-    refuse([flaw.message for flaw in flaws if flaw.is_fault])
-    notes += [flaw.message for flaw in flaws]
+    diagnostics = list(_diagnostics(settings, place, replaced))
+    refuse([diagnostic.message for diagnostic in diagnostics if diagnostic.is_fault])
+    notes += [diagnostic.message for diagnostic in diagnostics]
     return settings
 
 
@@ -96,16 +96,16 @@ def _needed(optional: Collection[str]) -> list[str]:
     return [key for key in _KEYS if key not in (*optional, "work_start_share")]
 
 
-def _flaws(settings: object, place: str, optional: Collection[str]) -> Iterator[Flaw]:
+def _diagnostics(settings: object, place: str, optional: Collection[str]) -> Iterator[Diagnostic]:
     if not isinstance(settings, Mapping):
         mend = f"Write the line [schedule], and below it {listing(_needed(()))}."
-        yield Flaw(f"{place}: schedule is {settings!r}. {mend}", is_fault=True)
+        yield Diagnostic(f"{place}: schedule is {settings!r}. {mend}", is_fault=True)
         return
     absent = [key for key in _KEYS if key not in settings]
     unknown = [key for key in settings if key not in _KEYS]
     for key in unknown:
         hint = suggestion(str(key).lower(), absent) or f" The keys are {listing(_KEYS)}."
-        yield Flaw(f"{place}: {key!r} is not used.{hint}")
+        yield Diagnostic(f"{place}: {key!r} is not used.{hint}")
     faults, sound = [], {}
     for key, allowed in _KEYS.items():
         if key in settings and allowed.test(settings[key]):
@@ -116,7 +116,9 @@ def _flaws(settings: object, place: str, optional: Collection[str]) -> Iterator[
             near = [other for other in unknown if suggestion(str(other).lower(), [key])]
             hint = f" Is {near[0]!r} meant to be it?" if near else ""
             faults.append(f"{key} is missing. Add it, as {allowed.wording}.{hint}")
-    yield from (Flaw(f"{place}: {fault}", is_fault=True) for fault in (*faults, *_clashes(sound)))
+    yield from (
+        Diagnostic(f"{place}: {fault}", is_fault=True) for fault in (*faults, *_clashes(sound))
+    )
 
 
 def _clashes(sound: Mapping[str, Any]) -> Iterator[str]:

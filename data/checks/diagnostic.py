@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Flaw:
+class Diagnostic:
     message: str
     """The file, the rows and the mend."""
     is_fault: bool = False

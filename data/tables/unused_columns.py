@@ -18,7 +18,7 @@ _OTHER_NAMES = {
 }
 
 
-def overlooked_columns(frame: pd.DataFrame, table: Table, source: Source) -> list[str]:
+def unused_columns(frame: pd.DataFrame, table: Table, source: Source) -> list[str]:
     """Warnings about headers that seem to stand for an optional column that is not there."""
     known = {bare(column.name): column.name for column in table.columns}
     present = set(map(bare, frame.columns))
