@@ -207,3 +207,11 @@ def test_a_lag_is_found_from_a_subset_of_the_times(times, lag):
     m.x, m.unset = pyo.Var(m.times), pyo.Param()
     m.rise = pyo.Constraint(m.later, rule=lambda m, t: m.x[t] - m.x[m.times.prev(t)] <= m.most[t])
     assert f"x[t] - x[{lag}] <= most[t] for all t in L" in said(m)
+
+
+def test_demand_at_some_nodes_leaves_one_conservation_statement():
+    m = textbook.by_links()
+    for (o, n), row in m.conservation.items():
+        row.set_value(row.body == (m.demand[o, n] if (o, n) in m.pairs else 0))
+    line = "sum_{a in A'(n)} x[o, a] = [(o, n) in W] * q[o, n]   for all o in O, n in N"
+    assert line in assert_printed_truly(m)

@@ -52,7 +52,7 @@ def _as_text(title: str, sections: dict[str, list[Item]], notation: Text) -> str
             symbol = "" if item.symbol == item.name else item.symbol
             lines.append(wrap(_heading(item, notation.words(item.name), symbol, notation), 2, 4))
             lines += map(formula, item.formulas)
-            lines += [wrap(f"Dual: {notation.words(item.dual)}", 4, 6)] if item.dual else []
+            lines += [wrap(f"Dual: {notation.words(item.dual)}", 4, 4)] if item.dual else []
     return "\n".join(lines) + "\n"
 
 

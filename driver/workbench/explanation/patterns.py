@@ -144,13 +144,24 @@ class Patterns:
             sign = math.copysign(1, found.number)
             yield Product(sign, (Sum(ranges, (Product(abs(found.number), found.factors),)),))
         elif len(rows) < len(scope.keys):
-            partial.append(set(rows))
-            levels = deciding_levels(scope, [row in partial[-1] for row in range(len(scope.keys))])
-            axes, keys = [scope.axes[n] for n in levels], [pick(k, levels) for k in inner.keys]
-            where = Indicator(tuple(levels), self.ranges.domain(axes, keys))
+            where = self._indicator(scope, rows)
+            # A Param that only some members have, as demand is, is no reason to state them apart.
+            if not all(
+                isinstance(f, Member) and f.family.kind is pyo.Param for f in terms[0].factors
+            ):
+                partial.append(set(rows))
             yield Product(found.number, (where, *found.factors))
         else:
             yield found
+
+    def _indicator(self, scope: Scope, rows: list[int]) -> Indicator:
+        keys, present = scope.select(rows).keys, set(rows)
+        whole = self.ranges.known(Scope([], [()]), scope.axes, [set(keys)])
+        if len(whole) == 1:
+            return Indicator(tuple(range(len(scope.axes))), whole)
+        levels = deciding_levels(scope, [row in present for row in range(len(scope.keys))])
+        axes, keys = [scope.axes[n] for n in levels], [pick(key, levels) for key in keys]
+        return Indicator(tuple(levels), self.ranges.domain(axes, keys))
 
     def _summation(
         self, scope: Scope, rows: list[int], free: list[Column]

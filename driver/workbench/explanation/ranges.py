@@ -22,15 +22,21 @@ _MOST_EXCEPTIONS, _WIDEST_SLICE = 2, 5
 class Ranges:
     def __init__(self, families: Families) -> None:
         self.families = families
-        self._tables: dict[Any, Table] = {}
+        self._tables: dict[Key, list[tuple[Table, list[str]]]] = {}
 
     def tabulate(self, kind: Any, scope: Scope, values: Sequence[Any], axes: list[Axis]) -> Symbol:
-        """The same data get the same table, and so the same symbol."""
-        levels = deciding_levels(scope, values)
-        entries = {pick(key, levels): value for key, value in zip(scope.keys, values, strict=True)}
-        content = (kind, frozenset(entries.items()), *(axis.letter for axis in axes))
-        table = self._tables.setdefault(content, Table(kind, entries, axes))
-        return Symbol(table, tuple(map(Letter, levels)))
+        """A table that already holds the values is used again, so that they keep one symbol."""
+        pairs = list(zip(scope.keys, values, strict=True))
+        letters = [axis.letter for axis in scope.axes]
+        alike = self._tables.setdefault((kind, *(axis.letter for axis in axes)), [])
+        for table, by in alike:
+            for levels in product(*([n for n, a in enumerate(letters) if a == b] for b in by)):
+                if all(table.entries.get(pick(key, levels)) == value for key, value in pairs):
+                    return Symbol(table, tuple(map(Letter, levels)))
+        needed = deciding_levels(scope, values)
+        table = Table(kind, {pick(key, needed): value for key, value in pairs}, axes)
+        alike.append((table, [letters[level] for level in needed]))
+        return Symbol(table, tuple(map(Letter, needed)))
 
     def index(self, scope: Scope, axis: Axis, values: Sequence[Any]) -> Index:
         if found := relation(scope, axis, values):
