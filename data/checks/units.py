@@ -9,16 +9,17 @@ from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.checks.timing import by_link, interval_minutes, series_of
 
 _ROAD_SPEEDS = (3.0, 250.0)
+_USUAL_LENGTHS = (0.005, 50.0)
 _LEAST_REAL_CAPACITY = 100
 """Textbook networks have capacities such as 1, which only scale the cost."""
 
 
-def free_flow_speeds(case: Case) -> Iterator[Diagnostic]:
-    # The TNTP format leaves the unit of length open.
-    if source_of(case, "links").name.lower().endswith(".tntp"):
-        return
+def link_units(case: Case) -> Iterator[Diagnostic]:
     speed = _free_speed(case.links).dropna()
-    if len(speed) and not _ROAD_SPEEDS[0] <= speed.median() <= _ROAD_SPEEDS[1]:
+    length = case.links.loc[case.links["length"] > 0, "length"]
+    # TNTP files are often in miles, or have lengths that only repeat the times.
+    is_tntp = source_of(case, "links").name.lower().endswith(".tntp")
+    if not is_tntp and len(speed) and not _ROAD_SPEEDS[0] <= speed.median() <= _ROAD_SPEEDS[1]:
         odd = speed.index[~speed.between(*_ROAD_SPEEDS)]
         likely = "metres or feet, or hours" if speed.median() > _ROAD_SPEEDS[1] else "seconds"
         message = (
@@ -27,6 +28,14 @@ def free_flow_speeds(case: Case) -> Iterator[Diagnostic]:
             "in km and free_flow_time in minutes."
         )
         yield Diagnostic(message)
+    elif len(length) and not _USUAL_LENGTHS[0] <= length.median() <= _USUAL_LENGTHS[1]:
+        mend = "Give length in km, or in GMNS name its unit in config.csv."
+        if is_tntp:
+            mend = "Lengths are taken as km where speeds are used, so convert them for that."
+        yield Diagnostic(
+            f"{source_of(case, 'links').name}: length is typically {length.median():,.5g} km "
+            f"({length.median() / 1.609344:,.5g} miles), so its unit looks wrong. {mend}"
+        )
 
 
 def measured_speeds(case: Case) -> Iterator[Diagnostic]:

@@ -10,7 +10,7 @@ import numpy as np
 from wardrop.data.case import Case, tables_of
 from wardrop.data.errors import InputError, collecting, listing, refuse, suggestion
 from wardrop.data.files.contents import Contents
-from wardrop.data.files.formats import gmns, omx, tntp
+from wardrop.data.files.formats import gmns, gmns_counts, gmns_dialects, gmns_zones, omx, tntp
 from wardrop.data.files.tables import TABLE_ENDINGS, read_table, write_table
 from wardrop.data.files.text import read_text
 from wardrop.data.tables.schema import SETTINGS, TABLES
@@ -18,9 +18,15 @@ from wardrop.data.tables.source import Source
 
 _DATA_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".ods", ".omx", ".tntp", ".toml")
 _RESULT_ENDINGS = ("_flow.tntp", "_flows.tntp", "_flows.csv", "_flows.omx")
-_CHOICES = ("encoding", "omx_matrix", "omx_lookup")
-_GMNS_DETAIL = ("zone", "geometry", "lane", "location", "use_definition")
+_CHOICES = ("encoding", "omx_matrix", "omx_lookup", "omx_column_lookup", *gmns_dialects.CHOICES)
+_GMNS_DETAIL = ("zone", "geometry", "lane", "location")
 """Tables of GMNS that could not change a link's cost or a route."""
+_NOT_MODELLED = {
+    "turns": "turn bans and penalties are not modelled",
+    "movement": "turn bans and penalties are not modelled",
+    "classes": "all vehicles are of one class",
+    "detectors": "each count is of one link",
+}
 
 Files = dict[str, Path]
 
@@ -145,10 +151,14 @@ def _read_gmns(files: Files, into: Contents) -> None:
     for stem in _GMNS_DETAIL:
         take(stem)
     with collecting(into.faults):
-        gmns.read_network(link, take("node"), take("config"), take("use_group"), into)
+        others = {stem: take(stem) for stem in ("node", "config", "use_group", "use_definition")}
+        gmns.read_network({"link": link} | {stem: p for stem, p in others.items() if p}, into)
+        has_counts = any(f"counts{end}" in files for end in TABLE_ENDINGS)
+        if not has_counts and (path := take("measurement")):
+            gmns_counts.read_counts(path, into)
     if path := take("demand"):
-        if zonal := gmns.read_demand(path, into):
-            into.add("trips", gmns.between_nodes(*zonal, into), zonal[1])
+        if zonal := gmns_zones.read_demand(path, into):
+            into.add("trips", gmns_zones.between_nodes(*zonal, into), zonal[1])
         else:
             files[path.name.lower()] = path
 
@@ -156,7 +166,7 @@ def _read_gmns(files: Files, into: Contents) -> None:
 def _read_omx(files: Files, into: Contents) -> None:
     if path := _only(files, "trips.omx", "demand.omx"):
         trips, source = omx.read_trips(path, into)
-        into.add("trips", gmns.between_nodes(trips, source, into), source)
+        into.add("trips", gmns_zones.between_nodes(trips, source, into), source)
 
 
 def _unread(files: Files, contents: Contents) -> list[str]:
@@ -167,7 +177,9 @@ def _unread(files: Files, contents: Contents) -> list[str]:
         stem = name.partition(".")[0]
         if name.endswith(_RESULT_ENDINGS):
             continue
-        if name.endswith(_DATA_ENDINGS) or stem in (*TABLES, "case"):
+        if stem in _NOT_MODELLED:
+            warnings.append(f"{path} was not read, as {_NOT_MODELLED[stem]}. Answers ignore it.")
+        elif name.endswith(_DATA_ENDINGS) or stem in (*TABLES, "case"):
             hint = suggestion(f"{stem}.csv", absent) or suggestion(name, ["case.toml"])
             if name.endswith(".omx"):
                 hint = " If it holds the trips, name it trips.omx."
@@ -194,6 +206,9 @@ def _read_settings(path: Path, into: Contents) -> None:
     for name, setting in settings.items():
         if name in known:
             into.settings[name] = setting
+        elif (allowed := gmns_dialects.CHOICES.get(name)) and setting not in allowed:
+            words = " or ".join(f'"{word}"' for word in allowed)
+            into.faults.append(f"{path}: {name} is {setting!r}. Write {words}.")
         elif name in _CHOICES:
             if isinstance(setting, str) and (name != "encoding" or _is_encoding(setting)):
                 into.choices[name] = setting
@@ -204,8 +219,8 @@ def _read_settings(path: Path, into: Contents) -> None:
             into.faults.append(f"{path}: {name!r} is not a setting.{hint}")
         else:
             into.warnings.append(
-                f"{path}: {name!r} is not used. The settings are {listing(SETTINGS + _CHOICES)}, "
-                "written above any [section]."
+                f"{path}: {name!r} is not used. The settings are "
+                f"{', '.join(SETTINGS + _CHOICES)}, written above any [section]."
             )
 
 

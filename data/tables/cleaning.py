@@ -235,6 +235,9 @@ def _repeated_rows(frame: pd.DataFrame, table: Table, source: Source) -> list[st
 
 def _mend_of_repeat(rows: pd.DataFrame, table: Table) -> str:
     """Rows of a series may be sound, and only lack part of their time."""
+    for name, cells in rows.items():
+        if bare(name) in map(bare, table.not_modelled) and _text(cells).nunique() > 1:
+            return f"The rows differ in {name!r}, which is not modelled. Combine them into one."
     if "interval" not in table.key:
         return "Keep one row."
     known = {column.name for column in table.columns}

@@ -26,6 +26,8 @@ class Table:
     """The columns that no two rows may share. With none, repeated rows add up."""
     one_of: tuple[str, ...] = ()
     """Optional columns that may not all be left out."""
+    not_modelled: tuple[str, ...] = ()
+    """Columns that would change the answer if they were read, and so draw a warning."""
 
 
 def _measured(name: str) -> Column:
@@ -37,7 +39,11 @@ def _optional(name: str, default: float, least: float = 0.0, most: float = math.
 
 
 def _series(place: str, quantity: str) -> Table:
-    return Table((_INTERVAL, Column(place), _measured(quantity)), ("interval", place))
+    return Table(
+        (_INTERVAL, Column(place), _measured(quantity)),
+        ("interval", place),
+        not_modelled=_ABOUT_COUNTS,
+    )
 
 
 _ABOUT_TIME = (
@@ -45,6 +51,7 @@ _ABOUT_TIME = (
     "link is closed."
 )
 _ABOUT_CAPACITY = " For a link that never congests, write any capacity and set b to 0."
+_ABOUT_COUNTS = ("detector_id", "standard_error", "last_interval", "class")
 _INTERVAL = Column("interval", "interval")
 _PAIR = (Column("origin"), Column("destination"))
 _SPAN = (Column("start", "number", least=-math.inf), Column("end", "number", least=-math.inf))
@@ -64,6 +71,7 @@ TABLES = {
             _optional("detector_position", 0.0, most=1.0),
         ),
         ("link_id",),
+        not_modelled=("preload", "closed_to"),
     ),
     "nodes": Table(
         (
@@ -74,13 +82,18 @@ TABLES = {
         ),
         ("node_id",),
     ),
-    "trips": Table((*_PAIR, Column("trips", "number")), ("origin", "destination")),
-    "demand": Table((*_PAIR, *_SPAN, Column("trips", "number")), ()),
+    "trips": Table(
+        (*_PAIR, Column("trips", "number")),
+        ("origin", "destination"),
+        not_modelled=("class", "interval"),
+    ),
+    "demand": Table((*_PAIR, *_SPAN, Column("trips", "number")), (), not_modelled=("class",)),
     "departure_profile": Table((*_SPAN, Column("share", "number")), ()),
     "inflows": _series("origin", "count"),
     "counts": Table(
         (Column("interval", "interval", optional=True), Column("link_id"), _measured("count")),
         ("interval", "link_id"),
+        not_modelled=_ABOUT_COUNTS,
     ),
     "exits": _series("destination", "count"),
     "speeds": _series("link_id", "speed"),

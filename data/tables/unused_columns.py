@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from wardrop.data.errors import suggestion
-from wardrop.data.tables.cleaning import bare
+from wardrop.data.tables.cleaning import NO_VALUE, bare
 from wardrop.data.tables.schema import Table
 from wardrop.data.tables.source import Source
 
@@ -19,7 +19,7 @@ _OTHER_NAMES = {
 
 
 def unused_columns(frame: pd.DataFrame, table: Table, source: Source) -> list[str]:
-    """Warnings about headers that seem to stand for an optional column that is not there."""
+    """Warnings about headers that are not modelled, or seem to stand for an absent column."""
     known = {bare(column.name): column.name for column in table.columns}
     present = set(map(bare, frame.columns))
     absent = [name for letters, name in known.items() if letters not in present]
@@ -29,11 +29,19 @@ def unused_columns(frame: pd.DataFrame, table: Table, source: Source) -> list[st
         if bare(name) in known:
             continue
         hint = _hint(str(name), absent)
-        if not hint and unmeasured and cells.astype(str).str.fullmatch(r"[0-9][0-9.,]*").any():
+        if bare(name) in map(bare, table.not_modelled):
+            hint = " It is not modelled, so answers ignore it." if has_values(cells) else ""
+        elif not hint and unmeasured and cells.astype(str).str.fullmatch(r"[0-9][0-9.,]*").any():
             hint = f" If it holds the {' or '.join(unmeasured)}, name it so."
         if hint:
             warnings.append(f"{source.name}: the column {name!r} is not used.{hint}")
     return warnings
+
+
+def has_values(cells: pd.Series) -> bool:
+    """Other than empty cells and zeros."""
+    texts = {str(cell).strip().lower() for cell in cells.dropna().astype(str).unique()} - NO_VALUE
+    return any(not re.fullmatch(r"0+([.,]0*)?", text) for text in texts)
 
 
 def _hint(header: str, absent: list[str]) -> str:

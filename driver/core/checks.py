@@ -9,7 +9,7 @@ import pandas as pd
 
 from wardrop.data.arrays import Flags
 from wardrop.data.case import Case, has_network, source_of, tables_of, where
-from wardrop.data.checks import timing, units
+from wardrop.data.checks import spelling, timing, units
 from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.demand import Demand, pairs_in_words
 from wardrop.data.errors import InputError, collecting, listing, refuse
@@ -45,6 +45,8 @@ def check_case(case: Case, tables: Collection[str] | None = None) -> list[Diagno
 
     If tables are named, only they and the network are looked at.
     """
+    # Before tables are set aside, as any of them may confirm a node.
+    found = list(spelling.mistyped_nodes(case)) if has_network(case) else []
     if tables is not None:
         case = copy(case)
         for name in tables_of(case).keys() - {"links", "nodes", *tables}:
@@ -67,7 +69,7 @@ def check_case(case: Case, tables: Collection[str] | None = None) -> list[Diagno
             _broken_probes,
             _imbalance,
             timing.overtaking,
-            units.free_flow_speeds,
+            units.link_units,
             units.measured_speeds,
             units.measured_times,
             units.counts_above_capacity,
@@ -75,7 +77,7 @@ def check_case(case: Case, tables: Collection[str] | None = None) -> list[Diagno
         ]
     # Any finite number is valid input, and a ratio of two may overflow.
     with np.errstate(all="ignore"):
-        return [diagnostic for check in checks for diagnostic in check(case)]
+        return found + [diagnostic for check in checks for diagnostic in check(case)]
 
 
 def _network(case: Case) -> Network:

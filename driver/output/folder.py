@@ -1,7 +1,10 @@
 """An output folder, written so that a failed or interrupted run leaves earlier output whole."""
 
+import hashlib
 import json
+import logging
 import math
+import os
 import tempfile
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -12,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.data.errors import InputError
+from wardrop.data.errors import InputError, listing
 from wardrop.data.files.tables import write_table
 from wardrop.solvers.backends.base import deferred_interrupt
 
@@ -59,32 +62,60 @@ def write_output(
     if is_worse and not summary["certified"] and summary["command"] != "verify":
         return write_output(folder / "uncertified", summary, tables, pages)
     files = [*(f"{name}.csv" for name in tables), *pages]
-    text = json.dumps(plain({**summary, "files": files}), indent=2, ensure_ascii=False) + "\n"
     try:
+        own = _own_files(folder, earlier)
+        present = (name for name in (*files, _SUMMARY) if os.path.lexists(folder / name))
+        if foreign := [name for name in present if name not in own]:
+            logging.getLogger("wardrop").warning(
+                f"{folder} holds {listing(foreign)}, which Wardrop did not write or which has been "
+                f"edited since. So the output goes to its sub-folder {summary['command']}."
+            )
+            return write_output(folder / summary["command"], summary, tables, pages)
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
             for name, table in tables.items():
                 write_table(table, Path(staging, f"{name}.csv"))
-            for name, page in {**pages, _SUMMARY: text.encode()}.items():
+            for name, page in pages.items():
                 Path(staging, name).write_bytes(page)
+            checksums = {name: _checksum(Path(staging, name)) for name in files}
+            record = plain({**summary, "files": files, "sha256": checksums})
+            text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+            Path(staging, _SUMMARY).write_bytes(text.encode())
             with deferred_interrupt():
-                _move_in(Path(staging), folder, files, earlier.get("files"))
+                _move_in(Path(staging), folder, files, own)
     except OSError as error:
         raise _unwritable(folder, error) from None
     return folder
 
 
-def _move_in(staging: Path, folder: Path, files: list[str], earlier_files: object) -> None:
+def _own_files(folder: Path, earlier: Mapping[str, Any]) -> set[str]:
+    """Those that the earlier run wrote, and nobody has changed. 0.1.0 kept no checksums."""
+    listed, checksums = earlier.get("files"), earlier.get("sha256")
+    if not isinstance(listed, list):
+        return {_SUMMARY} if earlier else set()
+    return {_SUMMARY} | {
+        path.name
+        for path in folder.iterdir()
+        if path.name in listed
+        and path.is_file()
+        and (not isinstance(checksums, dict) or checksums.get(path.name) == _checksum(path))
+    }
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _move_in(staging: Path, folder: Path, files: list[str], own: set[str]) -> None:
     for target in (folder / name for name in (*files, _SUMMARY)):
         if target.exists():
             # A file held open by a spreadsheet fails here, before anything has changed.
             target.open("ab").close()
     for name in (*files, _SUMMARY):
         (staging / name).replace(folder / name)
-    stale = earlier_files if isinstance(earlier_files, list) else []
-    for path in folder.iterdir():
-        if path.name in stale and path.name not in (*files, _SUMMARY) and path.is_file():
-            path.unlink()
+    for name in own.difference(files, [_SUMMARY]):
+        (folder / name).unlink()
 
 
 def saved_summary(folder: Path) -> dict[str, Any]:

@@ -224,7 +224,10 @@ def test_the_examples_draw_nothing(name):
 )
 def test_the_reference_cases_draw_nothing_until_they_are_spoiled(name):
     case = read_case(reference(name))
-    assert check_case(case) == []
+    # Anaheim's lengths are in feet, and all of Braess-Example's are 100.
+    odd_lengths = case.name in ("Anaheim", "Braess-Example")
+    found = ["length is typically" in diagnostic.message for diagnostic in check_case(case)]
+    assert found == [True] * odd_lengths
     if case.exits is not None:
         (diagnostic,) = check_case(replace(case, exits=case.exits.eval("count = 0.8 * count")))
         assert "do not balance" in diagnostic.message

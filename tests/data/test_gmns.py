@@ -90,7 +90,9 @@ def test_uses_go_by_their_groups(read, uses, is_kept, warning):
         ("BPR_a", "1", "Did you mean 'b'?"),
         ("is_directed", "false", "Did you mean 'directed'?"),
         ("directed", "", "row 2: directed is empty"),
-        ("vdf_alpha1,vdf_alpha2,name,grade,parent_link_id,row_width", "1,1,x,0,,9", None),
+        ("vdf_alpha1,vdf_alpha2,name,grade,parent_link_id,row_width", "1,,x,0,,9", None),
+        ("VDF_alpha2,VDF_preload1,VDF_mu1", "1,500,0", "'VDF_alpha2', 'VDF_preload1' is not used"),
+        ("preload", "500", "'preload' is not used. It is not modelled"),
     ],
 )
 def test_a_column_that_misses_its_mark_is_warned_of(read, header, cells, warning):

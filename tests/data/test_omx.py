@@ -41,6 +41,16 @@ def test_rows_and_columns_may_have_their_own_zones_and_an_na_value(read):
     assert read(files).trips.to_numpy().tolist() == TRIPS
 
 
+def test_a_rectangular_matrix_may_have_several_lookups_either_way(read, refusal):
+    lookups = {"taz": [1, 2], "district": [8, 9], "ends": [1, 2, 3]}
+    choice = {"case.toml": "omx_lookup = 'taz'"}
+    assert read(omx({"m": MATRIX[:2]}, lookups) | choice).trips.to_numpy().tolist() == TRIPS
+    files = omx({"m": MATRIX[:2]}, lookups | {"areas": [7, 8, 9]})
+    assert 'omx_column_lookup = "areas"' in refusal(files)
+    choice["case.toml"] += "\nomx_column_lookup = 'ends'"
+    assert read(choice).trips.to_numpy().tolist() == TRIPS
+
+
 def test_an_na_value_may_be_more_precise_than_its_matrix(read):
     matrix = np.where(MATRIX > 0, MATRIX, 1e20).astype(np.float32)
     assert read(omx({"m": matrix}, m={"NA": 1e20})).trips.to_numpy().tolist() == TRIPS
@@ -63,14 +73,15 @@ def test_one_of_several_matrices_must_be_chosen(read, refusal):
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        (omx({"m": -MATRIX}), "(matrix m), rows 1, 2: trips is '-5'"),
+        (omx({"m": -MATRIX}), "(matrix m): trips is -5 from zone 1 to 2, -7 from"),
+        (omx({"m": [[0, np.nan], [1, 0]]}, {"taz": [3, 2]}), "trips is nan from zone 3 to 2."),
         (omx({"m": MATRIX}, {"taz": [1, 1, 3]}), "zone 1 occurs more than once in the lookup"),
         (omx({"m": [1, 2]}), "not a matrix of numbers"),
         (omx({"m": MATRIX}, {"taz": [1, 2]}), "no lookups that fit"),
         (omx({"m": h5py.ExternalLink("other.omx", "/data/m")}), "no matrices that fit"),
         ({"trips.omx": b"origin,destination"}, "cannot be read as an OMX file"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_bad_omx_file_is_refused(refusal, files, expected):
     assert expected in refusal(files)

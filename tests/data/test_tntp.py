@@ -91,3 +91,21 @@ def test_signs_of_a_gap_are_warned_of(read, old, new, expected):
 )
 def test_a_table_comes_from_one_file(refusal, name, expected):
     assert expected in refusal(town() | {name: NET})
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ("capacity length free_flow_time b power speed critical_speed lanes", [1000, 1, 3, 0]),
+        ("capacity length free_flow_time b power speed toll link_type", [1000, 1, 3, 45]),
+        ("capacity length free_flow_time b power speed link_type toll", [1000, 1, 3, 2]),
+        ("capacity fftt length B Power speed Toll type", [1000, 3, 1, 45]),
+        ("capacity and so on", [1000, 1, 3, 45]),
+    ],
+)
+@pytest.mark.parametrize("gap", ["\t", " "])
+def test_the_header_says_which_field_is_which(read, names, expected, gap):
+    net = f"<END OF METADATA>\n~ init_node term_node {names} ;\n 1 2 1000 1 3 0.15 4 60 45 2 ;"
+    case = read({"a_net.tntp": net.replace(" ", gap)}, links=None)
+    assert case.links.loc[0, ["capacity", "length", "free_flow_time", "toll"]].tolist() == expected
+    assert ["critical_speed" in found for found in case._warnings] == [True] * (expected[3] == 0)

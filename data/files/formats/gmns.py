@@ -10,21 +10,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wardrop.data.errors import collecting, listing
+from wardrop.data.errors import collecting, listing, suggestion
 from wardrop.data.files.contents import Contents
+from wardrop.data.files.formats.gmns_dialects import dialect_of, standardised
 from wardrop.data.files.formats.gmns_units import km_and_minutes
 from wardrop.data.files.formats.gmns_uses import closed_to_cars
 from wardrop.data.files.tables import read_table, text_column
-from wardrop.data.tables.cleaning import salvage_table
-from wardrop.data.tables.schema import Column, Table
+from wardrop.data.tables.cleaning import bare, salvage_table
+from wardrop.data.tables.schema import TABLES, Column, Table
 from wardrop.data.tables.source import Source
-from wardrop.data.tables.unused_columns import unused_columns
+from wardrop.data.tables.unused_columns import has_values, unused_columns
 
 _DELAY_NAMES = {
     "b": ("vdf_alpha", "vdf_alpha1", "bpr_alpha", "bpr_alpha1", "alpha", "b"),
     "power": ("vdf_beta", "vdf_beta1", "bpr_beta", "bpr_beta1", "beta", "power"),
     "free_flow_time": ("vdf_fftt", "vdf_fftt1", "free_flow_time", "fftt"),
     "capacity": ("vdf_cap", "vdf_cap1"),
+    "toll": ("vdf_toll", "vdf_toll1"),
 }
 
 
@@ -41,22 +43,24 @@ _LINK = Table(
         *_optional(*(name for names in _DELAY_NAMES.values() for name in names)),
     ),
     (),
+    not_modelled=(*TABLES["links"].not_modelled, "fixed_cost"),
 )
 _NODE = Table((Column("node_id"), *_optional("x_coord", "y_coord", least=-math.inf)), ("node_id",))
-_DEMAND = Table((Column("o_zone_id"), Column("d_zone_id"), Column("volume", "number")), ())
 
 
-def read_network(
-    link: Path, node: Path | None, config: Path | None, use_group: Path | None, into: Contents
-) -> None:
-    """The nodes keep a column zone_id, in which a centroid stands for its whole zone."""
+def read_network(files: dict[str, Path], into: Contents) -> None:
+    """The files go by their stems. The nodes keep a zone_id, in which a centroid is its zone."""
+    link, node = files["link"], files.get("node")
     nodes = None
     if node:
         with collecting(into.faults):
-            nodes, node_source = _read(node, _NODE, into)
+            written, node_source = read_table(node, _NODE, into)
+            nodes = salvage_table(written, _NODE, node_source, into.faults)
     written, source = read_table(link, _LINK, into)
     table = salvage_table(written, _LINK, source, into.faults)
+    dialect = dialect_of(table, source, files, into)
     into.warnings += _unused(written, source) + _unstated_directions(written, table, source)
+    table = standardised(table, dialect, source, into)
     if nodes is not None:
         for end in ("from_node_id", "to_node_id"):
             if len(ids := table.loc[~table[end].isin(nodes["node_id"]), end]):
@@ -64,8 +68,9 @@ def read_network(
                     f"{source.at(ids.index)}: {end} {listing(map(repr, ids.unique()))} is not a "
                     f"node of {node}. Correct it, or add the node."
                 )
-    roads = _roads(table, source, use_group, into)
-    links, source = _both_ways(_links(roads, source, config, into), roads["directed"], source)
+    roads = _roads(table, source, files.get("use_group"), into)
+    units = files.get("config", dialect.km_per_unit)
+    links, source = _both_ways(_links(roads, source, units, into), roads["directed"], source)
     into.add("links", links, source)
     if nodes is not None:
         off_road = {*table["from_node_id"], *table["to_node_id"]}.difference(
@@ -74,53 +79,26 @@ def read_network(
         into.add("nodes", _nodes(nodes[~nodes["node_id"].isin(off_road)]), node_source)
 
 
-def read_demand(path: Path, into: Contents) -> tuple[pd.DataFrame, Source] | None:
-    """Trips between zones, or None if the file is not of that kind. Repeated pairs add up."""
-    trial = Contents(choices=into.choices)
-    if "o_zone_id" not in read_table(path, _DEMAND, trial)[0]:
-        return None
-    table, source = _read(path, _DEMAND, into)
-    pairs = table[["o_zone_id", "d_zone_id"]].set_axis(["origin", "destination"], axis="columns")
-    trips = table["volume"].groupby([pairs["origin"], pairs["destination"]]).transform("sum")
-    return pairs.assign(trips=trips)[~pairs.duplicated()], source
-
-
-def between_nodes(trips: pd.DataFrame, source: Source, into: Contents) -> pd.DataFrame:
-    """The trips between zones, with each zone replaced by the node that stands for it."""
-    nodes = into.tables.get("nodes")
-    if nodes is None or "zone_id" not in nodes or (nodes["zone_id"] == "").all():
-        return trips
-    ends = trips[["origin", "destination"]].astype(str)
-    named, zone = {*ends["origin"], *ends["destination"]}, nodes["zone_id"]
-    # A column with empty cells often has its zone 1 written as 1.0.
-    whole = zone.str.replace(r"(?<=[0-9])\.0$", "", regex=True)
-    zone = zone.where(zone.isin(named) | whole.isin(zone), whole)
-    members = nodes.assign(zone_id=zone)[zone.isin(named)]
-    shared = members["zone_id"].duplicated(keep=False)
-    node_of = dict(zip(members["zone_id"], members["node_id"], strict=True))
-    if shared.any():
-        node_of |= _connect_zones(members[shared], into)
-    found = ends.apply(lambda zones: zones.map(node_of))
-    for end in ("origin", "destination"):
-        if len(zones := ends.loc[found[end].isna(), end]):
-            into.faults.append(
-                f"{source.at(zones.index)}: no node has the zone_id "
-                f"{listing(map(repr, zones.unique()))}. Correct it, or give the zone a node."
-            )
-    return found.assign(trips=trips["trips"]).dropna(subset=["origin", "destination"])
-
-
-def _read(path: Path, layout: Table, into: Contents) -> tuple[pd.DataFrame, Source]:
-    frame, source = read_table(path, layout, into)
-    return salvage_table(frame, layout, source, into.faults), source
-
-
 def _unused(written: pd.DataFrame, source: Source) -> list[str]:
-    """Once a quantity is given, a name close to its others is that of a later period."""
-    given = [names for names in _DELAY_NAMES.values() if any(name in written for name in names)]
-    spare = {"dir_flag", *(name for names in given for name in names)}.difference(written.columns)
+    """Once a quantity is stated, a name close to its others is no misspelling of them."""
+    stated = [names for names in _DELAY_NAMES.values() if any(name in written for name in names)]
+    spare = {"dir_flag", *(name for names in stated for name in names)}.difference(written.columns)
     columns = [column for column in _LINK.columns if column.name not in spare]
-    return unused_columns(written, Table((*columns, Column("allowed_uses")), ()), source)
+    layout = replace(_LINK, columns=(*columns, Column("allowed_uses")))
+    is_vdf = [
+        bare(name).startswith("vdf") and name not in {column.name for column in columns}
+        for name in written.columns
+    ]
+    warnings = unused_columns(written.loc[:, ~np.array(is_vdf)], layout, source)
+    if unread := [str(name) for name, cells in written.loc[:, is_vdf].items() if has_values(cells)]:
+        absent = [column.name for column in columns if column.name not in written]
+        typed = [name for name in unread if not name[-1].isdigit()]
+        warnings.append(
+            f"{source.name}: the column {listing(map(repr, unread))} is not used. Of the VDF "
+            "columns, only alpha, beta, fftt, cap and toll of the first period are read."
+            f"{suggestion(typed[0].lower(), absent) if typed else ''}"
+        )
+    return warnings
 
 
 def _unstated_directions(written: pd.DataFrame, table: pd.DataFrame, source: Source) -> list[str]:
@@ -154,9 +132,9 @@ def _roads(
 
 
 def _links(
-    roads: pd.DataFrame, source: Source, config: Path | None, into: Contents
+    roads: pd.DataFrame, source: Source, units: Path | float | None, into: Contents
 ) -> pd.DataFrame:
-    km, minutes = km_and_minutes(roads, _first(roads, "free_flow_time"), source, config, into)
+    km, minutes = km_and_minutes(roads, _first(roads, "free_flow_time"), source, units, into)
     capacity = _first(roads, "capacity")
     if len(
         rows := roads.index[capacity.isna() & roads["capacity"].notna() & roads["lanes"].isna()]
@@ -174,13 +152,13 @@ def _links(
             "length": km,
             "b": _first(roads, "b"),
             "power": _first(roads, "power"),
-            "toll": roads["toll"],
+            "toll": roads["toll"].where(roads["toll"] > 0, _first(roads, "toll")),
             "detector_position": roads["detector_position"],
         }
     )
     needs = {
         "free_flow_time": "length and a free_speed above 0, or else vdf_fftt in minutes",
-        "capacity": "capacity in vehicles per hour and lane",
+        "capacity": "capacity in vehicles per hour and lane, or else vdf_cap for all lanes",
     }
     for name, mend in needs.items():
         if len(rows := links.index[links[name].isna()]):
@@ -212,27 +190,3 @@ def _nodes(table: pd.DataFrame) -> pd.DataFrame:
             "zone_id": zone.where(centroid | ~zone.isin(zone[centroid]), ""),
         }
     ).drop_duplicates("node_id")
-
-
-def _connect_zones(members: pd.DataFrame, into: Contents) -> dict[str, str]:
-    """A centroid for each zone of several nodes, joined to each of them both ways at no cost."""
-    node, centre = members["node_id"], "zone_" + members["zone_id"]
-    connectors = [
-        pd.DataFrame({"link_id": tail + "_to_" + head, "from_node": tail, "to_node": head}).assign(
-            free_flow_time=0.0, capacity=1.0, length=0.0, b=0.0
-        )
-        for tail, head in ((centre, node), (node, centre))
-    ]
-    centres = members[["x", "y"]].groupby(centre).mean().reset_index(names="node_id")
-    nodes = into.tables["nodes"]
-    # Traffic must pass these nodes to reach the new centroid.
-    nodes.loc[members.index, "through"] = True
-    centres.index += nodes.index.max() + 1
-    into.tables["nodes"] = pd.concat([nodes, centres.assign(through=False, zone_id="")])
-    into.tables["links"] = pd.concat([into.tables["links"], *connectors], ignore_index=True)
-    into.warnings.append(
-        f"{into.sources['nodes'].name}: zone {listing(members['zone_id'].unique())} has several "
-        "nodes, so its trips may start and end at any of them, by added links that cost nothing. "
-        "To choose one node, set its node_type to centroid."
-    )
-    return dict(zip(members["zone_id"], centre, strict=True))

@@ -29,20 +29,25 @@ _UNITS = {
     },
 }
 _CONFIG = Table(tuple(map(Column, _UNITS)), ())
-_LONGEST_USUAL_LINK = 20
+LONGEST_USUAL_LINK = 20
 """In miles or km. With longer ones, lengths are likely to be in metres or feet."""
 
 
 def km_and_minutes(
-    roads: pd.DataFrame, time: pd.Series, source: Source, config: Path | None, into: Contents
+    roads: pd.DataFrame, time: pd.Series, source: Source, units: Path | float | None, into: Contents
 ) -> tuple[pd.Series, pd.Series]:
-    """Each link's length, and its free-flow time: as given, or else length over free_speed."""
+    """Each link's length, and its free-flow time: as stated, or else length over free_speed.
+
+    The units are those of a config.csv, or else the km in one unit of length, with speeds in km/h.
+    """
     length, speed = roads["length"], roads["free_speed"].where(roads["free_speed"] > 0)
     timed_by_length = length[time.isna()].dropna()
     sizes: dict[str, float] = {}
-    if config and length.notna().any():
+    if isinstance(units, float):
+        sizes = {"long_length": units}
+    elif units and length.notna().any():
         with collecting(into.faults):
-            sizes = _sizes(config, into, needs_speed=len(timed_by_length) > 0)
+            sizes = _sizes(units, into, needs_speed=len(timed_by_length) > 0)
     elif length.notna().any():
         _without_units(timed_by_length, source, into)
     minutes = 60 * sizes.get("long_length", 1.0) * length / (sizes.get("speed", 1.0) * speed)
@@ -70,7 +75,7 @@ def _sizes(path: Path, into: Contents, *, needs_speed: bool) -> dict[str, float]
 
 def _without_units(timed_by_length: pd.Series, source: Source, into: Contents) -> None:
     mend = "Add config.csv with the columns long_length and speed, and a row such as: m, kph."
-    if len(timed_by_length) and timed_by_length.median() > _LONGEST_USUAL_LINK:
+    if len(timed_by_length) and timed_by_length.median() > LONGEST_USUAL_LINK:
         into.faults.append(f"{source.name}: the units of length and free_speed are unknown. {mend}")
     else:
         use = "used only over free_speed, in the same unit per hour" if len(timed_by_length) else ""

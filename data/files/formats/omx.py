@@ -43,11 +43,16 @@ def read_trips(path: Path, into: Contents) -> tuple[pd.DataFrame, Source]:
         ) from None
     refuse_above(MOST_ROWS, int(np.count_nonzero(trips)), "pairs with trips", path)
     row, column = np.nonzero(trips)
-    table = {"origin": origins[row], "destination": destinations[column]}
-    return (
-        pd.DataFrame({**table, "trips": trips[row, column].astype(float)}),
-        Source(f"{path} (matrix {name})", (row + 1).tolist()),
-    )
+    ends = {"origin": origins[row], "destination": destinations[column]}
+    table = pd.DataFrame({**ends, "trips": trips[row, column].astype(float)})
+    source = Source(f"{path} (matrix {name})", (row + 1).tolist())
+    if len(wrong := table[~np.isfinite(table["trips"]) | (table["trips"] < 0)]):
+        cells = (f"{x:g} from zone {o} to {d}" for o, d, x in wrong.itertuples(index=False))
+        into.faults.append(
+            f"{source.name}: trips is {listing(cells)}. Write a number of 0 or more, or set the "
+            "matrix's NA attribute to the value that stands for no trips."
+        )
+    return table.drop(wrong.index), source
 
 
 def omx_bytes(table: pd.DataFrame, quantities: Sequence[str]) -> bytes:
@@ -142,12 +147,16 @@ def _zones(file: Any, shape: tuple[int, int], axis: int, path: Path, into: Conte
         for name, lookup in lookups.items()
         if lookup.shape == (shape[axis],) and np.ravel(lookup.attrs.get("DIM", axis))[0] == axis
     ]
-    name = _chosen(fitting, "omx_lookup", "lookups", path, into)
+    setting = "omx_lookup"
+    # The columns share the rows' lookup if it fits them.
+    if axis and ("omx_column_lookup" in into.choices or into.choices.get(setting) not in fitting):
+        setting = "omx_column_lookup"
+    name = _chosen(fitting, setting, "lookups", path, into)
     labels = _loaded(lookups[name], path).tolist()
     zones = pd.Index([x.decode() if isinstance(x, bytes) else x for x in labels], dtype=object)
     if len(repeated := zones[zones.duplicated()].unique()):
         raise InputError(
             f"{path}: zone {listing(repeated)} occurs more than once in the lookup {name!r}. Give "
-            "each row and column a zone of its own, or name another omx_lookup in case.toml."
+            f"each row and column a zone of its own, or name another {setting} in case.toml."
         )
     return zones.to_numpy()

@@ -15,10 +15,15 @@ from wardrop.data.files.limits import MOST_COLUMNS, refuse_above
 from wardrop.data.files.text import read_text
 from wardrop.data.tables.source import Source
 
-_LINK_FIELDS = [
-    *("from_node", "to_node", "capacity", "length", "free_flow_time", "b", "power"),
-    *("speed_limit", "toll"),
-]
+_HEADINGS = {
+    "capacity": r"cap",
+    "length": r"len|dist",
+    "free_flow_time": r"free.?flow.?t|ff?.?time|fft",
+    "b": r"(b|alpha)$",
+    "power": r"power|beta",
+    "toll": r"toll|cost|fee|charge|price",
+}
+_USUAL_PLACES = dict(zip(_HEADINGS, (2, 3, 4, 5, 6, 8), strict=True))
 _LEAST_LINK_FIELDS = 7
 _ALL_LINK_FIELDS = 10
 _MOST_FAULTS = 10_000
@@ -31,6 +36,8 @@ class _File:
     tags: dict[str, tuple[int, str]]
     rows: list[tuple[int, str]]
     faults: list[str]
+    header: str = ""
+    """The last comment above the rows that names a capacity."""
 
     def number(self, tag: str) -> float | None:
         if tag in self.tags:
@@ -60,11 +67,16 @@ def read_network(path: Path, node_path: Path | None, into: Contents) -> None:
         with collecting(into.faults):
             cells = _link_cells(text, path, line)
             ends = [_node(cell, path, line) for cell in cells[:2]]
-            records.append([*ends, *cells[2:], "", ""][: len(_LINK_FIELDS)])
+            records.append([*ends, *cells[2:]])
             rows.append((line, cells))
         file.give_up_if_hopeless(line)
     into.faults += _uneven(rows, path)
-    links = pd.DataFrame(records, columns=_LINK_FIELDS, dtype=object).drop(columns="speed_limit")
+    fields = {"from_node": 0, "to_node": 1} | _places(file, len(records[0]) if records else 0, into)
+    links = pd.DataFrame(
+        [[row[n] if n < len(row) else "" for n in fields.values()] for row in records],
+        columns=list(fields),
+        dtype=object,
+    )
     numbers = {line: number for number, (line, _) in enumerate(file.rows, start=1)}
     links.insert(0, "link_id", [numbers[line] for line, _ in rows])
     into.add("links", links, Source(str(path), [line for line, _ in rows]))
@@ -151,7 +163,27 @@ def _read(path: Path, into: Contents) -> _File:
             file.tags[" ".join(tag[1].upper().replace("_", " ").split())] = (line, tag[2])
         elif text:
             file.rows.append((line, text))
+        elif not file.rows and "cap" in raw.lower():
+            file.header = raw.partition("~")[2].strip("; \t")
     return file
+
+
+def _places(file: _File, width: int, into: Contents) -> dict[str, int]:
+    """Where each field is in a row: as the header says, if it names every field, or as usual."""
+    splits = (re.split(gap, file.header.lower()) for gap in (r"\s*\t\s*", r"\s{2,}", r"\s+"))
+    names = next((names for names in splits if len(names) == width), [])
+    named = {
+        field: found[0]
+        for field, pattern in _HEADINGS.items()
+        if (found := [n for n, name in enumerate(names) if re.match(pattern, name)])
+    }
+    places = _USUAL_PLACES | (named if named.keys() >= _HEADINGS.keys() - {"toll"} else {})
+    if "capacity" in named and "toll" not in named and width > places["toll"]:
+        into.warnings.append(
+            f"{file.path}: the ninth field is headed {names[places.pop('toll')]!r}, so the links "
+            "have no toll. If it is the toll, head it so."
+        )
+    return places | ({"toll": named["toll"]} if "toll" in named else {})
 
 
 def _link_cells(text: str, path: Path, line: int) -> list[str]:
