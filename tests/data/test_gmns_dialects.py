@@ -76,8 +76,9 @@ def test_aequilibrae_writes_a_row_for_each_direction(gmns, second, uses):
     assert "as aequilibrae writes it" in result.notes[0]
 
 
-def test_aequilibrae_has_letters_for_modes_and_counts_all_lanes(gmns):
-    links = gmns(MODES, use_definition=USES).links
+@pytest.mark.parametrize("link", [MODES, MODES.replace(",", ";").replace(";12", ";12,0")])
+def test_aequilibrae_has_letters_for_modes_and_counts_all_lanes(gmns, link):
+    links = gmns(link, use_definition=USES).links
     columns = ["link_id", "capacity", "free_flow_time"]
     assert links[columns].to_numpy().tolist() == [["road", 5400, 12]]
 
@@ -89,7 +90,7 @@ def test_the_toll_of_the_first_period_is_read(gmns):
 
 MEASUREMENT = """\
 measurement_id,measurement_type,o_zone_id,from_node_id,to_node_id,count,upper_bound_flag
-1,link,,1,2,700,FALSE
+1,link,,1.0,2.0,700,FALSE
 2,production,1,,,900,FALSE
 3,link,,3,4,800,TRUE
 4,link,,2,3,650,

@@ -72,7 +72,7 @@ def test_trips_within_a_zone_are_reported_and_not_assigned(way):
     assert result.certified
     assert flows(result) == {"near": 0, "far": 0}
     assert result.figures["trips_within_zones"] == 7
-    assert "7 trips start and end in the same zone (A)" in result.notes[0]
+    assert "7 trips start and end in the same zone (A)" in " ".join(result.notes)
 
 
 def test_trips_with_no_route_are_refused_by_pair():

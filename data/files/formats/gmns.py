@@ -12,7 +12,7 @@ import pandas as pd
 
 from wardrop.data.errors import collecting, listing, suggestion
 from wardrop.data.files.contents import Contents
-from wardrop.data.files.formats.gmns_dialects import dialect_of, standardised
+from wardrop.data.files.formats.gmns_dialects import TRAVEL_TIME, dialect_of, standardised
 from wardrop.data.files.formats.gmns_units import km_and_minutes
 from wardrop.data.files.formats.gmns_uses import closed_to_cars
 from wardrop.data.files.tables import read_table, text_column
@@ -56,7 +56,7 @@ def read_network(files: dict[str, Path], into: Contents) -> None:
         with collecting(into.faults):
             written, node_source = read_table(node, _NODE, into)
             nodes = salvage_table(written, _NODE, node_source, into.faults)
-    written, source = read_table(link, _LINK, into)
+    written, source = read_table(link, Table(_LINK.columns + TRAVEL_TIME.columns, ()), into)
     table = salvage_table(written, _LINK, source, into.faults)
     dialect = dialect_of(table, source, files, into)
     into.warnings += _unused(written, source) + _unstated_directions(written, table, source)

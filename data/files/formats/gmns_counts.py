@@ -33,7 +33,10 @@ def read_counts(path: Path, into: Contents) -> None:
         return
     links = into.tables["links"].drop_duplicates(["from_node", "to_node"], keep=False)
     link_of = links.set_index(["from_node", "to_node"])["link_id"]
-    ids = link_of.reindex(pd.MultiIndex.from_frame(rows[_ENDS])).set_axis(rows.index)
+    # The zones' rows leave these columns empty, so node 1 is often written as 1.0.
+    ends, nodes = rows[_ENDS], {*links["from_node"], *links["to_node"]}
+    ends = ends.where(ends.isin(nodes), ends.replace(r"(?<=[0-9])\.0$", "", regex=True))
+    ids = link_of.reindex(pd.MultiIndex.from_frame(ends)).set_axis(rows.index)
     is_repeated = ids.notna() & ids.duplicated(keep=False)
     left_out = {
         "only counts on a link are read, and no upper bounds": written.index.difference(rows.index),

@@ -20,7 +20,7 @@ CHOICES = {
 }
 _MODES = {"c": "car", "t": "transit", "w": "walk", "b": "bicycle"}
 _USE_DEFINITION = Table((Column("use"), Column("mode_id")), ())
-_TRAVEL_TIME = Table((Column("travel_time", "number", optional=True, if_empty=float("nan")),), ())
+TRAVEL_TIME = Table((Column("travel_time", "number", optional=True, if_empty=float("nan")),), ())
 _MOST_PER_LANE = 3000
 
 
@@ -76,7 +76,7 @@ def standardised(
         links = links.assign(vdf_cap1=links["vdf_cap1"].fillna(links["capacity"]))
     if dialect.name != "aequilibrae":
         return links
-    times = salvage_table(links, _TRAVEL_TIME, source, into.faults)["travel_time"]
+    times = salvage_table(links, TRAVEL_TIME, source, into.faults)["travel_time"]
     repeats = (links["dir_flag"] == -1) & links["link_id"].duplicated(keep=False)
     uses = text_column(links, "allowed_uses")
     return links.drop(columns=[name for name in links if bare(name) == "alloweduses"]).assign(
