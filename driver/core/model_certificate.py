@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -20,14 +20,15 @@ from wardrop.data.errors import InputError, listing
 from wardrop.models.reformulate import conditions_of
 from wardrop.solvers.optimality.complementarity import stationarity
 from wardrop.solvers.optimality.convexity import unproved_part
+from wardrop.solvers.optimality.descent import descent
 from wardrop.solvers.optimality.form import Form
+from wardrop.solvers.optimality.integers import Search, search
 from wardrop.solvers.optimality.kkt import Kkt, Residuals
 from wardrop.solvers.optimality.multipliers import best_residuals
 from wardrop.solvers.optimality.scales import Scales
 
 TOLERANCE = 1e-6
 SECONDS = 60.0
-_FEASIBLE = "The values must satisfy every bound, constraint and complementarity condition"
 
 
 @dataclass(frozen=True)
@@ -62,29 +63,29 @@ def examine(
     with _translated(model, tolerance, with_objective=True) as form:
         if missing := _missing_values(form, tolerance):
             return Examination(Certificate(Claim.STATIONARY_POINT, "", (missing,)))
-        deadline = time.monotonic() + seconds
-        scales, integrality = _rounded(form, tolerance)
-        checks = [_feasibility(scales, tolerance), *integrality]
+        scales, checks = _feasibility(form, tolerance)
         if form.program.objective is None:
-            what = (
-                "complementarity conditions and constraints" if len(form.pairs) else "constraints"
-            )
-            statement = f"The model has no objective, and its {what} hold."
+            conditions = " and complementarity conditions" if len(form.pairs) else ""
+            statement = f"The model has no objective. Its constraints{conditions} hold."
             return Examination(Certificate(Claim.FIXED_POINT, statement, tuple(checks)))
-        if not all(check.passed for check in checks):
-            deadline = -math.inf
+        is_feasible = all(check.passed for check in checks)
+        deadline = time.monotonic() + (seconds if is_feasible else 0.0)
         guess = _guess(form, model.component("dual") if duals is None else duals)
         bounds = form.bounds.holding(form.discrete, scales.point.levels)
         if len(form.pairs):
             kkt, found, kind = stationarity(scales, bounds, guess, tolerance, deadline)
-            claim, statement = Claim.STATIONARY_POINT, f"The point is feasible and {kind}."
+            statement = f"The point is feasible and {kind}."
         else:
             kkt = Kkt(scales, bounds, tolerance)
-            found = best_residuals(kkt, guess, deadline)
-            claim, statement = _claim(form, found)
+            found, statement = best_residuals(kkt, guess, deadline), ""
+        claim, statement, more = _claim(kkt, found, statement, is_feasible, deadline)
         checks += _kkt_checks(kkt, found)
+        if len(form.discrete) and not len(form.pairs) and is_feasible and found.passed:
+            searched = search(scales, tolerance, deadline)
+            claim, statement = _integer_claim(scales, searched, claim)
+            more.append(_no_better_point(kkt, searched))
+        certificate = Certificate(claim, statement, (*checks, *more))
         objective = float(scales.point.objective / form.numbers.objective_scale)
-        certificate = Certificate(claim, statement, tuple(checks))
         return Examination(certificate, objective, *_in_model_units(form, found))
 
 
@@ -93,12 +94,8 @@ def feasibility_check(model: Any, tolerance: float = TOLERANCE) -> Check:
     with _translated(model, tolerance, with_objective=False) as form:
         if missing := _missing_values(form, tolerance):
             return missing
-        scales, integrality = _rounded(form, tolerance)
-        worst = max(_feasibility(scales, tolerance), *integrality, _NONE, key=lambda c: c.residual)
-        return Check("feasibility", worst.residual, tolerance, worst.meaning, worst.worst)
-
-
-_NONE = Check("feasibility", 0.0, TOLERANCE, _FEASIBLE)
+        worst = max(_feasibility(form, tolerance)[1], key=lambda check: check.residual)
+        return replace(worst, name="feasibility")
 
 
 @contextmanager
@@ -119,23 +116,17 @@ def _missing_values(form: Form, tolerance: float) -> Check | None:
     return Check("feasibility", math.inf, tolerance, meaning, listing(map(form.name, missing)))
 
 
-def _rounded(form: Form, tolerance: float) -> tuple[Scales, list[Check]]:
-    """The rest is checked with the integers rounded, as a big M magnifies what they are off by."""
-    x, which, checks = form.numbers.start.copy(), form.discrete, []
-    if len(which):
-        scale = form.numbers.variable_scale[which]
-        values = x[which] / scale
-        errors, x[which] = values - values.round(), values.round() * scale
-        meaning = "Integer variables must have whole values"
-        checks = [
-            Check.of_worst("integrality", errors, tolerance, meaning, lambda k: form.name(which[k]))
-        ]
-    return Scales(form, form.at(x)), checks
-
-
-def _feasibility(scales: Scales, tolerance: float) -> Check:
+def _feasibility(form: Form, tolerance: float) -> tuple[Scales, list[Check]]:
+    """With the integers rounded, as a big M magnifies what they are off by."""
+    scales = Scales(form, form.at(form.rounded(form.numbers.start)))
+    meaning = "The values must satisfy every bound, constraint and complementarity condition"
     errors = scales.infeasibility(scales.point)
-    return Check.of_worst("feasibility", errors, tolerance, _FEASIBLE, scales.form.name)
+    checks = [Check.of_worst("feasibility", errors, tolerance, meaning, form.name)]
+    if len(form.discrete):
+        errors = (form.numbers.start - scales.point.x) / form.numbers.variable_scale
+        meaning = "Integer variables must have whole values"
+        checks.append(Check.of_worst("integrality", errors, tolerance, meaning, form.name))
+    return scales, checks
 
 
 def _guess(form: Form, duals: Any) -> Floats | None:
@@ -150,6 +141,8 @@ def _guess(form: Form, duals: Any) -> Floats | None:
 
 def _kkt_checks(kkt: Kkt, found: Residuals) -> list[Check]:
     balance = "The objective's gradient must be finite, and balanced by the active constraints"
+    if not found.passed and kkt.form.has_branches():
+        balance += " (an Expr_if at a kink has no gradient: write it with abs or split variables)"
     slack = "A constraint or bound with a multiplier must be active"
     gap = "The objective must be close to the Lagrangian bound"
     free, bounded = (np.where(found.at_bound == at, found.errors, 0.0) for at in (False, True))
@@ -160,19 +153,68 @@ def _kkt_checks(kkt: Kkt, found: Residuals) -> list[Check]:
     ]
 
 
-def _claim(form: Form, found: Residuals) -> tuple[Claim, str]:
-    if len(form.discrete):
-        return Claim.STATIONARY_POINT, "The KKT conditions hold for these integers."
-    if part := unproved_part(form):
-        return Claim.STATIONARY_POINT, (
-            f"The KKT conditions hold. No rule shows that {part} is convex, so the point may be "
-            "a local optimum, a saddle or a maximum."
+def _claim(
+    kkt: Kkt, found: Residuals, kind: str, is_feasible: bool, deadline: float
+) -> tuple[Claim, str, list[Check]]:
+    """For the continuous variables. `kind` words the stationarity under complementarity."""
+    form, is_sound = kkt.form, is_feasible and found.passed
+    part = None if kind else unproved_part(kkt.scales, kkt.bounds, deadline)
+    if not (kind or part):
+        if len(form.discrete) and not is_sound:
+            return Claim.BOUND, "", []
+        statement = (
+            "The KKT conditions hold and the model is convex. By duality, no feasible point has a "
+            f"better objective than {_in_own_sense(form, found.bound)}."
         )
-    bound = found.bound / form.numbers.objective_scale
-    return Claim.GLOBAL_OPTIMUM, (
-        "The KKT conditions hold and the model is convex. By duality, no feasible point has a "
-        f"better objective than {bound:.10g}."
+        return Claim.GLOBAL_OPTIMUM, statement, []
+    statement = kind or f"The KKT conditions hold, but no rule shows that {part} is convex."
+    statement += " So it may be a local optimum, a saddle or a maximum."
+    if form.has_branches():
+        statement += " Of each Expr_if, only the branch in force was differentiated."
+    if not is_sound or (fall := descent(kkt, found)) is None:
+        return Claim.STATIONARY_POINT, statement, []
+    meaning = "No feasible point close by may be better, as one is at a saddle or a maximum"
+    check = Check("curvature", fall[0], 1.0, meaning, form.name(fall[1]) if fall[0] else "")
+    return Claim.STATIONARY_POINT, statement, [check]
+
+
+def _integer_claim(scales: Scales, searched: Search, continuous: Claim) -> tuple[Claim, str]:
+    form, objective = scales.form, _in_own_sense(scales.form, scales.point.objective)
+    is_best = continuous is Claim.GLOBAL_OPTIMUM
+    statement = (
+        f"The answer is feasible, with the objective {objective}, and any continuous variables "
+        f"{'are optimal' if is_best else 'satisfy the KKT conditions'} for these integers."
     )
+    if searched.relaxed is None:
+        claim = Claim.STATIONARY_POINT
+        statement += " No bound from the continuous relaxation could be verified."
+    else:
+        claim = Claim.GLOBAL_OPTIMUM if searched.is_closed else Claim.BOUND
+        statement += (
+            " By the duality of the continuous relaxation, no feasible point has a better "
+            f"objective than {_in_own_sense(form, searched.relaxed)}."
+        )
+    if searched.searched is not None:
+        statement += (
+            f" The bound {_in_own_sense(form, searched.searched)} rests on HiGHS's search, and is "
+            "not verified."
+        )
+    elif not searched.is_closed:
+        statement += " Other integers may be better."
+    return claim, statement
+
+
+def _no_better_point(kkt: Kkt, searched: Search) -> Check:
+    meaning, where = "A search among the integers must find no better feasible point", ""
+    if (better := searched.better) is not None:
+        meaning += f", such as one with the objective {_in_own_sense(kkt.form, better.objective)}"
+        which = kkt.form.discrete
+        where = kkt.form.name(which[np.argmax(np.abs(better.x - kkt.start.x)[which])])
+    return Check("integer_gap", searched.gain, kkt.radius, meaning, where)
+
+
+def _in_own_sense(form: Form, objective: float) -> str:
+    return f"{objective / form.numbers.objective_scale + 0.0:.10g}"
 
 
 def _in_model_units(form: Form, found: Residuals) -> tuple[dict[Any, float], Mapping[Any, float]]:

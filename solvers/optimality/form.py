@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import AbsExpression, ProductExpression, RangedExpression
+from pyomo.core.expr import AbsExpression, Expr_ifExpression, ProductExpression, RangedExpression
 from pyomo.mpec import Complementarity
 from scipy import sparse
 
@@ -22,7 +22,7 @@ from wardrop.solvers.backends.translation.components import (
     refuse_unhandled_components,
 )
 from wardrop.solvers.backends.translation.nlp import Nlp
-from wardrop.solvers.backends.translation.program import Program
+from wardrop.solvers.backends.translation.program import Numbers, Program
 from wardrop.solvers.backends.translation.splitting import Parts, is_constant, split
 
 
@@ -58,6 +58,10 @@ class Entries:
         found = np.full(self.shape[0], empty)
         pick.at(found, self.row, values)
         return found
+
+    def to_dense(self) -> Floats:
+        m, n = self.shape
+        return sum_by(self.row * n + self.column, self.data, m * n).reshape(m, n)
 
     def to_sparse(self) -> sparse.csr_array:
         return sparse.csr_array((self.data, (self.row, self.column)), shape=self.shape)
@@ -98,11 +102,11 @@ class _Translation(Program):
         super().__init__(pyo.ConcreteModel())
         self.model, self.objective = model, only_objective(model) if with_objective else None
         self.magnitudes: list[tuple[Any, Any]] = []
-        self.products: list[Any] = []
+        self._are_squares = True
         if self.objective is not None:
             parts = split(self.objective.expr, quadratic=True)
             self._add_objective(self._without_kinks(parts, self.objective, self.objective.sense))
-            self.products = parts.products
+            self._are_squares = all(left is right for _, left, right in parts.products)
         self.row_of = {
             constraint: self._add_relation(constraint)
             for constraint in model.component_data_objects(pyo.Constraint, active=True)
@@ -115,6 +119,11 @@ class _Translation(Program):
             else:
                 first = self._add_row(source, 0, split(condition.first), span)
                 self.pairs.append((first, self._add_row(source, 0, split(condition.second), None)))
+
+    def is_sum_of_squares(self, numbers: Numbers) -> bool:
+        """Of the objective's quadratic part, as it is written."""
+        weights = self._weights.dense(numbers.parameters, (self._n_products, 1))
+        return self._are_squares and bool((weights * numbers.objective_scale >= 0).all())
 
     def _add_relation(self, constraint: Any) -> int:
         relation = constraint.expr
@@ -166,8 +175,8 @@ class Form:
 
     def __init__(self, model: Any, conditions: Sequence[Any], with_objective: bool = True) -> None:
         self.program = program = _Translation(model, conditions, with_objective)
-        is_nonlinear = program.nonlinear_rows or program.nonlinear_objective is not None
-        self._nlp = Nlp(program) if is_nonlinear else None
+        self.is_nonlinear = bool(program.nonlinear_rows) or program.nonlinear_objective is not None
+        self._nlp = Nlp(program) if self.is_nonlinear else None
         self.numbers = numbers = self._nlp.numbers if self._nlp else program.numbers()
         self.m, self.n = numbers.matrix.shape
         self.matrix, self.quadratic = Entries.of(numbers.matrix), Entries.of(numbers.hessian)
@@ -176,6 +185,12 @@ class Form:
             np.concatenate([numbers.upper, numbers.row_upper]),
         )
         self.discrete = np.flatnonzero([not one.is_continuous() for one in program.variables])
+        for variable in (program.variables[j] for j in self.discrete):
+            if not variable.is_integer():
+                raise UnsupportedModelError(
+                    f"The domain of {variable.name} is neither an interval nor a run of integers. "
+                    "Write it with binary variables."
+                )
         self.pairs: Ints = self.n + np.array(program.pairs, dtype=np.int64).reshape(-1, 2)
         """For each complementarity condition, the positions of its sides among the levels."""
         first, second = self.pairs.T
@@ -189,6 +204,23 @@ class Form:
         return next(
             (str(term) for size, term in self.program.magnitudes if size is variable), variable.name
         )
+
+    def rounded(self, x: Floats) -> Floats:
+        whole, scale = x.copy(), self.numbers.variable_scale[self.discrete]
+        whole[self.discrete] = (x[self.discrete] / scale).round() * scale
+        return whole
+
+    def has_branches(self) -> bool:
+        """Whether it uses Expr_if, whose derivatives are those of the branch in force."""
+        stack = [self.program.nonlinear_objective, *self.program.nonlinear_rows.values()]
+        seen = set()
+        while stack:
+            if isinstance(node := stack.pop(), Expr_ifExpression):
+                return True
+            if id(node) not in seen:
+                seen.add(id(node))
+                stack += getattr(node, "args", ())
+        return False
 
     def at(self, x: Floats) -> Point:
         if (nlp := self._nlp) is None:

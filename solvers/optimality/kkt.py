@@ -128,6 +128,7 @@ class Kkt:
         # The difference of the objectives would drown in a large constant.
         moved = (self.start.gradient + point.gradient) * (self.start.x - point.x) / 2
         gap = max(np.nansum(moved) + gains.sum(), 0.0) + bought
+        gap = gap if np.isfinite(bound) else np.inf
         gap = float(np.nan_to_num(gap / (self.size or 1.0), nan=np.inf, posinf=np.inf))
         worst = max(largest(errors) / self.tolerance, gap / self.radius)
         return Residuals(point, reduced, forces, errors, room < self.length / 2, gap, bound, worst)

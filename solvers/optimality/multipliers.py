@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.linalg import splu
 
-from wardrop.data.arrays import Floats, largest, sum_by
+from wardrop.data.arrays import Floats, largest
 from wardrop.solvers.optimality.form import Entries, Point
 from wardrop.solvers.optimality.kkt import Kkt, Residuals
 from wardrop.solvers.optimality.scales import NEAR
@@ -107,11 +107,9 @@ def _newton_step(kkt: Kkt, now: Residuals, *, hold_near: bool) -> Floats | None:
 
 
 def _solve(system: Entries, right: Floats) -> Floats | None:
-    size = len(right)
     try:
-        if size <= _LARGEST_DENSE:
-            dense = sum_by(system.row * size + system.column, system.data, size * size)
-            solved = np.linalg.solve(dense.reshape(size, size), right)
+        if len(right) <= _LARGEST_DENSE:
+            solved = np.linalg.solve(system.to_dense(), right)
         else:
             # The springs make the matrix quasi-definite, so any order of pivots will do.
             matrix, options = system.to_sparse().tocsc(), {"SymmetricMode": True}
