@@ -13,8 +13,9 @@ import numpy as np
 from wardrop.data.arrays import Flags, Floats
 from wardrop.solvers.optimality.form import Bounds
 from wardrop.solvers.optimality.kkt import Kkt, Residuals, radius_of
+from wardrop.solvers.optimality.lengths import NEAR
 from wardrop.solvers.optimality.multipliers import best_residuals
-from wardrop.solvers.optimality.scales import NEAR, Scales
+from wardrop.solvers.optimality.scales import Scales
 
 _MOST_ENUMERATED = 6
 _MOST_TRIED = 8

@@ -12,7 +12,7 @@ from scipy import linalg
 from wardrop.data.arrays import Flags, Floats, largest
 from wardrop.solvers.optimality.form import Point
 from wardrop.solvers.optimality.kkt import Kkt, Residuals
-from wardrop.solvers.optimality.scales import NEAR
+from wardrop.solvers.optimality.lengths import NEAR
 
 MOST_VARIABLES = 400
 _STEP = 1e-2

@@ -55,9 +55,12 @@ class Entries:
 
     def by_row(self, pick: np.ufunc, values: Floats, empty: float) -> Floats:
         """The least or greatest in each row, of values that go with the entries."""
-        found = np.full(self.shape[0], empty)
+        found = np.full(self.shape[0], empty, dtype=float)
         pick.at(found, self.row, values)
         return found
+
+    def diagonal(self) -> Floats:
+        return sum_by(self.row, self.data * (self.row == self.column), self.shape[0])
 
     def to_dense(self) -> Floats:
         m, n = self.shape
@@ -230,12 +233,12 @@ class Form:
         jacobian = Entries(*nlp.jacobianstructure(), nlp.jacobian(x), (self.m, self.n))
         return Point(x, nlp.objective(x), nlp.gradient(x), nlp.constraints(x), jacobian)
 
-    def hessian(self, x: Floats, multipliers: Floats) -> Entries:
-        """Of the Lagrangian f - multipliers c."""
+    def hessian(self, x: Floats, multipliers: Floats, weight: float = 1.0) -> Entries:
+        """Of the Lagrangian weight f - multipliers c. A weight needs a nonlinear model."""
         if self._nlp is None:
             return self.quadratic
         row, column = self._nlp.hessianstructure()
-        data, off = self._nlp.hessian(x, -multipliers, 1.0), row != column
+        data, off = self._nlp.hessian(x, -multipliers, weight), row != column
         return Entries(
             np.concatenate([row, column[off]]),
             np.concatenate([column, row[off]]),

@@ -55,8 +55,8 @@ def search(scales: Scales, tolerance: float, deadline: float) -> Search:
         terms = np.abs(form.numbers.linear * answer.x)
         typical = np.median(terms[terms > 0]) / terms.mean() if terms.any() else 1.0
         ending = polyhedron.minimise(form.numbers.linear, gap=10 * tolerance * min(typical, 1.0))
-        if ending.mip_dual_bound is not None and np.isfinite(ending.mip_dual_bound):
-            searched = min(ending.mip_dual_bound + form.numbers.offset, answer.objective)
+        if np.isfinite(ending.bound):
+            searched = min(ending.bound + form.numbers.offset, answer.objective)
         candidates = candidates if ending.x is None else iter([ending.x])
     better, gain = None, 0.0
     for candidate in candidates:

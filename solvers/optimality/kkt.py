@@ -12,7 +12,8 @@ import numpy as np
 
 from wardrop.data.arrays import Flags, Floats, largest
 from wardrop.solvers.optimality.form import Bounds, Point
-from wardrop.solvers.optimality.scales import NEAR, ROUNDING, Scales
+from wardrop.solvers.optimality.lengths import NEAR
+from wardrop.solvers.optimality.scales import ROUNDING, Scales
 
 _MOST_HOPS = 20
 

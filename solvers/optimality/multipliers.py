@@ -9,15 +9,16 @@ import time
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import Floats, largest
-from wardrop.solvers.optimality.form import Entries, Point
+from wardrop.solvers.optimality.form import Bounds, Entries, Point
 from wardrop.solvers.optimality.kkt import Kkt, Residuals
-from wardrop.solvers.optimality.scales import NEAR
+from wardrop.solvers.optimality.lengths import NEAR
+from wardrop.solvers.optimality.linear_program import solve
 
 _MOST_STEPS = 12
+_LARGE = 10_000
 _LARGEST_DENSE = 150
 _STIFFEST = 1e9
 
@@ -28,19 +29,23 @@ def best_residuals(kkt: Kkt, guess: Floats | None, deadline: float) -> Residuals
     best = kkt.residuals(kkt.start, zero if guess is None else guess)
     if best.passed or not np.isfinite(kkt.start.gradient[kkt.movable]).all():
         return best
-    best = _refined(kkt, best, deadline, from_nothing=guess is None)
+    # On a large model, the linear program costs no more than a few steps.
+    steps = _MOST_STEPS if kkt.form.n + kkt.form.m < _LARGE else 2
+    best = _refined(kkt, best, steps, deadline, from_nothing=guess is None)
     if not best.passed and guess is not None:
-        fresh = _refined(kkt, kkt.residuals(kkt.start, zero), deadline, from_nothing=True)
+        fresh = _refined(kkt, kkt.residuals(kkt.start, zero), steps, deadline, from_nothing=True)
         best = min(best, fresh, key=lambda found: found.worst)
     if not best.passed and (multipliers := _by_linear_program(kkt, best, deadline)) is not None:
-        other = _refined(kkt, kkt.residuals(kkt.start, multipliers), deadline, from_nothing=False)
+        other = _refined(kkt, kkt.residuals(kkt.start, multipliers), _MOST_STEPS, deadline)
         best = min(best, other, key=lambda found: found.worst)
     return best
 
 
-def _refined(kkt: Kkt, now: Residuals, deadline: float, *, from_nothing: bool) -> Residuals:
+def _refined(
+    kkt: Kkt, now: Residuals, steps: int, deadline: float, *, from_nothing: bool = False
+) -> Residuals:
     best, n, stalled = now, kkt.form.n, 0
-    for number in range(_MOST_STEPS):
+    for number in range(steps):
         if best.passed or stalled > 3 or (number > 1 and time.monotonic() > deadline):
             break
         solved = _newton_step(kkt, now, hold_near=from_nothing and not number)
@@ -85,7 +90,12 @@ def _newton_step(kkt: Kkt, now: Residuals, *, hold_near: bool) -> Floats | None:
     spring = np.fmin(spring / (reach * np.minimum(reach, kkt.radius * length)), _STIFFEST)
     # A reduced cost that a bound accounts for is kept, and any other is to become 0.
     kept = (now.errors <= kkt.tolerance / 2) & (room <= NEAR * kkt.scales.extent)
-    wanted = np.where(kept, 0.0, np.nan_to_num(now.reduced))
+    # What is pushed against a bound within the radius goes there, unless curvature stops it first.
+    stops = np.concatenate([kkt.scales.curvature.diagonal(), np.zeros(m)]) * room
+    lands = ~kept & (room <= kkt.radius * length) & (stops < np.abs(now.reduced)) & (not hold_near)
+    spring[lands] = _STIFFEST
+    pull = np.where(lands, 0.99 * np.sign(now.reduced) * room * spring / unit**2, now.reduced)
+    wanted = np.where(kept, 0.0, np.nan_to_num(pull))
     unit[:n] *= kkt.movable
     scale = np.concatenate([unit[:n], 1 / unit[n:]])
     hessian, jacobian = kkt.form.hessian(point.x, now.multipliers), point.jacobian
@@ -126,7 +136,7 @@ def _solve(system: Entries, right: Floats) -> Floats | None:
 def _by_linear_program(kkt: Kkt, last: Residuals, deadline: float) -> Floats | None:
     """The multipliers with the least sum of residuals. It settles their signs at a vertex."""
     n, m, point, forces = kkt.form.n, kkt.form.m, kkt.start, last.forces
-    if not m or (seconds := deadline - time.monotonic()) <= 0:
+    if not m or time.monotonic() > deadline:
         return None
     costs = []
     for sign in (1.0, -1.0):
@@ -137,10 +147,7 @@ def _by_linear_program(kkt: Kkt, last: Residuals, deadline: float) -> Floats | N
     jacobian.data = np.nan_to_num(jacobian.data, posinf=0.0, neginf=0.0)
     scaled = sparse.diags_array(1 / forces[:n]) @ jacobian @ sparse.diags_array(forces[n:])
     matrix = sparse.hstack([sparse.eye_array(n), scaled], format="csr")[kkt.movable]
-    found = linprog(
-        np.concatenate(costs),
-        A_eq=sparse.hstack([matrix, -matrix]),
-        b_eq=(point.gradient / forces[:n])[kkt.movable],
-        options={"time_limit": min(seconds, 1e9), "primal_feasibility_tolerance": 1e-9},
-    )
-    return None if found.x is None else (found.x[: n + m] - found.x[n + m :])[n:] * forces[n:]
+    target, parts = (point.gradient / forces[:n])[kkt.movable], np.zeros(2 * (n + m))
+    bounds = Bounds(np.concatenate([parts, target]), np.concatenate([parts + np.inf, target]))
+    x = solve(np.concatenate(costs), sparse.hstack([matrix, -matrix]), bounds, deadline).x
+    return None if x is None else (x[: n + m] - x[n + m :])[n:] * forces[n:]

@@ -1,13 +1,13 @@
 """The set that a model's bounds and linear rows allow: signs on it, and linear programs over it."""
 
-import time
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from wardrop.data.arrays import Floats, largest, sum_by
 from wardrop.solvers.optimality.form import Bounds
+from wardrop.solvers.optimality.linear_program import Integers, Solution, solve
 from wardrop.solvers.optimality.scales import Scales
 
 _PROPAGATIONS = 10
@@ -33,9 +33,8 @@ class Polyhedron:
             return False
         cost = np.zeros(self.form.n)
         cost[list(linear)] = list(linear.values())
-        found = self.minimise(cost)
         size = np.abs(cost) @ np.abs(self.x) + abs(constant)
-        return found.status == 0 and bool(cost @ found.x + constant >= -1e-12 * size)
+        return bool(self.minimise(cost).bound + constant >= -1e-12 * size)
 
     @cached_property
     def _implied(self) -> tuple[Floats, Floats]:
@@ -59,40 +58,27 @@ class Polyhedron:
         return lower, upper
 
     @cached_property
-    def _rows(self) -> optimize.LinearConstraint:
+    def _scaled(self) -> tuple[sparse.csr_array, Bounds]:
         """Of order 1, as HiGHS's tolerances are absolute."""
         terms = self.form.matrix.sizes
         entries = terms.data * self._unit[terms.column]
-        size = np.sqrt(
-            terms.by_row(np.maximum, entries, 0) * terms.by_row(np.fmin, entries, np.nan)
-        )
-        size = np.nan_to_num(size, nan=1.0)
+        size = terms.by_row(np.maximum, entries, 0) * terms.by_row(np.fmin, entries, np.nan)
+        size = np.nan_to_num(np.sqrt(size), nan=1.0)
         matrix = self.form.numbers.matrix @ sparse.diags_array(self._unit)
-        return optimize.LinearConstraint(
-            sparse.diags_array(1 / size) @ matrix, self._row_lower / size, self._row_upper / size
+        return sparse.diags_array(1 / size) @ matrix, Bounds(
+            np.concatenate([self.lower / self._unit, self._row_lower / size]),
+            np.concatenate([self.upper / self._unit, self._row_upper / size]),
         )
 
-    def minimise(self, cost: Floats, gap: float | None = None) -> optimize.OptimizeResult:
+    def minimise(self, cost: Floats, gap: float | None = None) -> Solution:
         """With a relative `gap`, the integer variables keep to whole numbers."""
-        if (seconds := self.deadline - time.monotonic()) <= 0:
-            return optimize.OptimizeResult(status=1, x=None, mip_dual_bound=None)
         cost = cost * self._unit
         size = float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0
         size = max(size, 1e-12 * largest(cost))
-        whole = np.zeros(self.form.n)
-        whole[self.form.discrete] = gap is not None
-        found = optimize.milp(
-            cost / size,
-            integrality=whole,
-            bounds=optimize.Bounds(self.lower / self._unit, self.upper / self._unit),
-            constraints=self._rows if self.form.m else None,
-            options={"time_limit": min(seconds, 1e9), "mip_rel_gap": gap},
-        )
-        if found.x is not None:
-            found.x = found.x * self._unit
-        if found.mip_dual_bound is not None:
-            found.mip_dual_bound *= size
-        return found
+        integers = None if gap is None else Integers(self.form.discrete, self.x / self._unit, gap)
+        found = solve(cost / size, *self._scaled, self.deadline, integers)
+        x = None if found.x is None else found.x * self._unit
+        return Solution(x, found.bound * size)
 
 
 def _least(linear: dict[int, float], constant: float, lower: Floats, upper: Floats) -> float:

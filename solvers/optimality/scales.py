@@ -1,8 +1,7 @@
 """What counts as small for each variable and row, and so how far a point is from feasible.
 
-A variable is measured against its own value. One that is about 0 is measured against the terms
-beside it in a row. Solvers' tolerances are absolute, so an error may be as large as a solver
-leaves it, but only if it is also small beside those terms.
+A row is measured against its own terms. Solvers' tolerances are absolute, so an error may be as
+large as a solver leaves it, but only if it is also small beside those terms.
 """
 
 from dataclasses import dataclass
@@ -10,11 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from wardrop.data.arrays import Flags, Floats
+from wardrop.data.arrays import Floats
 from wardrop.solvers.optimality.form import Bounds, Form, Point
+from wardrop.solvers.optimality.lengths import lengths
 
-NEAR = 1e-3
-"""An interior point lies up to this share of a variable's scale from a degenerate bound."""
 ROUNDING = 1e-8
 """Times the default tolerance, this is what floating-point sums lose."""
 
@@ -37,8 +35,7 @@ class Scales:
         self.form, self.point = form, point
         x, terms, bounds = point.x, point.jacobian.sizes, form.bounds
         self.curvature = form.hessian(x, np.zeros(form.m)).sizes
-        extent = self._extents()
-        length = np.maximum(np.abs(x), np.minimum(extent, 1.0))
+        extent, length = lengths(form, point, self.curvature)
         # Integers and variables on a bound are exact, so a big M does not widen their rows.
         exact = (x == bounds.lower[: form.n]) | (x == bounds.upper[: form.n])
         exact[form.discrete] = True
@@ -52,49 +49,15 @@ class Scales:
         """What a change in a variable or a row is measured against."""
         self.extent = np.maximum(self.length, np.concatenate([extent, terms @ extent]))
         """The same, with no regard to absolute size."""
-        self._allowed = np.maximum(self.length, np.minimum(10 * self.length, 1.0))
-        self._allowed[form.n :] += ROUNDING
+        # Solvers relax a bound by 1e-8 or 1e-7, whatever the size of the variable or row.
+        relaxed = np.concatenate([100 * length, 10 * self.length[form.n :]])
+        self._allowed = np.maximum(self.length, np.minimum(relaxed, 1.0))
+        self._allowed[form.n :] += ROUNDING / 10
 
     @cached_property
     def probes(self) -> tuple[Point, Point]:
         """A point on either side, to tell the scale where derivatives vanish."""
         return self.form.at(self.point.x + self.shift), self.form.at(self.point.x - self.shift)
-
-    def _extents(self) -> Floats:
-        """A variable's size, or if that is negligible, the size at which it would matter."""
-        size, gradient = np.abs(self.point.x), np.nan_to_num(np.abs(self.point.gradient), posinf=0)
-        columns, curvature = self.point.jacobian.sizes.T, self.curvature
-        row_size = columns.T @ size
-        beside = columns.by_row(np.maximum, row_size[columns.column] / columns.data, 0.0)
-        diagonal = curvature.by_row(
-            np.maximum, np.where(curvature.row == curvature.column, curvature.data, 0.0), 0.0
-        )
-        beside = np.maximum(
-            beside, np.where(diagonal > 0, (gradient + curvature @ size) / diagonal, 0.0)
-        )
-        negligible = (size <= NEAR * beside) & (beside > 0)
-        extent = np.where(negligible, beside, size)
-        small = (extent < 1) & (size < 10 * NEAR) & (size * gradient < NEAR / 10)
-        return self._with_units(extent, small, gradient) if small.any() else extent
-
-    def _with_units(self, extent: Floats, small: Flags, gradient: Floats) -> Floats:
-        """Variables that could all be 0 at no loss have no scale but the model's units."""
-        form, point, n = self.form, self.point, self.form.n
-        columns, row_size = point.jacobian.sizes.T, point.jacobian.sizes @ np.abs(point.x)
-        for _ in range(10):
-            zeroed = form.at(np.where(small, 0.0, point.x))
-            excess = form.bounds.excess(zeroed.levels)
-            broken = ~(excess[n:] <= NEAR * row_size + ROUNDING**2)
-            needed = (columns @ broken.astype(float) > 0) | (zeroed.gradient * point.x < 0)
-            needed |= excess[:n] > 0
-            if not (small & needed).any():
-                break
-            small = small & ~needed
-        limits = np.abs([form.bounds.lower, form.bounds.upper])
-        limit = np.where(limits > ROUNDING**2, limits, np.inf).min(axis=0)
-        in_rows = columns.by_row(np.minimum, limit[n:][columns.column] / columns.data, 1.0)
-        unit = np.minimum(np.minimum(in_rows, limit[:n]), 100 / gradient)
-        return np.where(small | (extent == 0), np.maximum(extent, unit), extent)
 
     def violations(self, bounds: Bounds, point: Point) -> Floats:
         """By variable and row; infinite where a row has no value."""
