@@ -19,7 +19,7 @@ from scipy import sparse
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError
 from wardrop.solvers.backends.base import Backend, Outcome, Request, SolverInfo, Status
-from wardrop.solvers.backends.feasibility import not_feasible, tolerance_for, violations
+from wardrop.solvers.backends.feasibility import entries, not_feasible, tolerance_for, violations
 from wardrop.solvers.backends.translation.components import (
     only_objective,
     refuse_unhandled_components,
@@ -170,7 +170,14 @@ def _violations(model: Any, tolerance: float) -> str:
                 if id(part) in column:
                     jacobian[i, column[id(part)]] = slope
     return violations(
-        variables, x, tuple(bounds), constraints, rows, tuple(row_bounds), jacobian, tolerance
+        variables,
+        x,
+        tuple(bounds),
+        constraints,
+        rows,
+        tuple(row_bounds),
+        lambda: entries(jacobian.tocsr()),
+        tolerance,
     )
 
 

@@ -5,13 +5,12 @@ integer. How accurate an answer is, is for its certificate to say.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from wardrop.data.arrays import Floats, largest, sum_by
+from wardrop.data.arrays import Floats, Ints, largest, sum_by
 from wardrop.data.errors import listing
 
 _TOLERANCE = 1e-4
@@ -35,35 +34,43 @@ def violations(
     constraints: Sequence[Any],
     rows: Floats,
     row_bounds: tuple[Floats, Floats],
-    jacobian: Any,
+    jacobian: Callable[[], tuple[Ints, Ints, Floats]],
     tolerance: float,
 ) -> str:
     """The names of the variables and constraints that x breaks, or nothing.
 
     A row is measured against its own terms, so its units do not matter. Where all of those are
     near 0 it is measured against its coefficients, and the rounding that the largest value brings.
+    `jacobian` gives rows, columns and entries, and is called only if a row is off.
     """
-    entries = sparse.coo_array(jacobian)
-    kept = np.isfinite(entries.data) & (entries.data != 0)
-    row, column, slope = entries.row[kept], entries.col[kept], np.abs(entries.data[kept])
-    steepest, flattest = np.zeros(len(rows)), np.ones(len(rows))
-    np.maximum.at(steepest, row, slope)
-    np.minimum.at(flattest, row, slope)
+
+    def broken(values: Floats, limits: tuple[Floats, Floats], size: Floats | float) -> list[int]:
+        with np.errstate(invalid="ignore"):
+            excess = np.maximum(limits[0] - values, values - limits[1])
+            return np.flatnonzero(~(excess <= tolerance * (np.abs(values) + size))).tolist()
+
     rounding = 1e-4 * largest(x[np.isfinite(x)])
-    floor = np.maximum(np.where(steepest > 0, np.minimum(steepest, 1), 1), flattest * rounding)
-    with np.errstate(invalid="ignore"):
+    names = [variables[j].name for j in broken(x, bounds, max(1, rounding))]
+    if broken(rows, row_bounds, 0.0):
+        row, column, slope = jacobian()
+        kept = np.isfinite(slope) & (slope != 0)
+        row, column, slope = row[kept], column[kept], np.abs(slope[kept])
+        steepest, flattest = np.zeros(len(rows)), np.ones(len(rows))
+        np.maximum.at(steepest, row, slope)
+        np.minimum.at(flattest, row, slope)
+        floor = np.maximum(np.where(steepest > 0, np.minimum(steepest, 1), 1), flattest * rounding)
         terms = sum_by(row, slope * np.abs(x[column]), len(rows))
-        checks = (
-            (variables, x, bounds, max(1, rounding)),
-            (constraints, rows, row_bounds, terms + floor),
-        )
-        return listing(
-            items[int(i)].name
-            for items, values, (lower, upper), size in checks
-            for i in np.flatnonzero(
-                ~(np.abs(values - values.clip(lower, upper)) <= tolerance * (np.abs(values) + size))
-            )
-        )
+        names += [constraints[i].name for i in broken(rows, row_bounds, terms + floor)]
+    return listing(names)
+
+
+def entries(matrix: Any) -> tuple[Ints, Ints, Floats]:
+    """Of a CSR matrix."""
+    return (
+        np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)),
+        matrix.indices,
+        matrix.data,
+    )
 
 
 def not_feasible(solver: str, broken: str) -> str:

@@ -16,7 +16,7 @@ from wardrop.data.arrays import Flags, largest
 from wardrop.data.errors import InputError
 from wardrop.solvers.backends import base, scaling
 from wardrop.solvers.backends.base import Outcome, Request, Status, UnsupportedModelError
-from wardrop.solvers.backends.feasibility import not_feasible, tolerance_for, violations
+from wardrop.solvers.backends.feasibility import entries, not_feasible, tolerance_for, violations
 from wardrop.solvers.backends.translation.program import Numbers, Program
 
 _LARGEST_ACTIVE_SET_QP = 200
@@ -154,7 +154,7 @@ def _accept(
         program.constraints,
         written.matrix @ point,
         (written.row_lower, written.row_upper),
-        written.matrix,
+        lambda: entries(written.matrix),
         tolerance_for(request.options),
     ):
         return Outcome(Status.FAILED, not_feasible("HiGHS", broken), outcome.iterations)

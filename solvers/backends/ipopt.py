@@ -8,7 +8,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError, listing
@@ -47,6 +46,7 @@ _WARM_START = {
 }
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 _ACCEPTABLE_VIOLATION = 1e-2
+_LARGE = 1000
 _TIME_LIMIT = (Status.TIME_LIMIT, "Ipopt reached the time limit.")
 _ENDINGS = {
     "Infeasible_Problem_Detected": (
@@ -107,12 +107,11 @@ class Ipopt(Backend):
             iterations += 1
             return not pressed.is_set() and request.seconds_left > 0
 
-        with deferred_interrupt() as pressed, np.errstate(all="ignore"), _error_log() as log:
-            settings = {"output_file": log, **settings}
-            if settings["output_file"] == log:
-                settings["file_print_level"] = 1
+        with deferred_interrupt() as pressed, np.errstate(all="ignore"), _error_log(nlp) as log:
+            if "output_file" not in settings:
+                settings |= log
             code, end = self._engine.run(nlp, start, settings, go_on)
-            if code not in _SOLVED and _ran_out_of_memory(Path(settings["output_file"])):
+            if code not in _SOLVED and _ran_out_of_memory(Path(settings.get("output_file", ""))):
                 code = "Insufficient_Memory"
         iterations = max(iterations, 0)
         if pressed.is_set():
@@ -145,9 +144,13 @@ class Ipopt(Backend):
 
 
 @contextmanager
-def _error_log() -> Iterator[str]:
+def _error_log(nlp: Nlp) -> Iterator[dict[str, Any]]:
+    """The options for one. A small model needs little memory, and the file would slow it down."""
+    if sum(nlp.numbers.matrix.shape) < _LARGE:
+        yield {}
+        return
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        yield str(Path(folder, "errors.log"))
+        yield {"output_file": str(Path(folder, "errors.log")), "file_print_level": 1}
 
 
 def _ran_out_of_memory(log: Path) -> bool:
@@ -155,18 +158,17 @@ def _ran_out_of_memory(log: Path) -> bool:
     return log.is_file() and bool(re.search(rb"out of memory|more memory", log.read_bytes()))
 
 
+@np.errstate(all="ignore")
 def _violations(nlp: Nlp, x: Floats, tolerance: float) -> str:
     program, numbers = nlp.program, nlp.numbers
-    with np.errstate(all="ignore"):
-        rows, slopes = nlp.constraints(x), nlp.jacobian(x)
     return violations(
         program.variables,
         x,
         (numbers.lower, numbers.upper),
         program.constraints,
-        rows,
+        nlp.constraints(x),
         (numbers.row_lower, numbers.row_upper),
-        sparse.coo_array((slopes, nlp.jacobianstructure()), shape=numbers.matrix.shape),
+        lambda: (*nlp.jacobianstructure(), nlp.jacobian(x)),
         tolerance,
     )
 

@@ -37,10 +37,10 @@ def has_tiny_coefficients(numbers: Numbers) -> bool:
 
 def loses_coefficients(numbers: Numbers) -> bool:
     """Whether HiGHS would drop one that is more than the rounding error of a 0."""
-    reach = max(largest_bound(numbers), 1)
     for matrix in (numbers.matrix, numbers.hessian):
         size = np.abs(matrix.data)
         if (tiny := size <= _DROPPED).any():
+            reach = max(largest_bound(numbers), 1)
             beside = np.repeat(abs(matrix).max(axis=1).toarray().ravel(), np.diff(matrix.indptr))
             if (size[tiny] * reach > _ROUNDING * beside[tiny]).any():
                 return True
