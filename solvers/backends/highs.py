@@ -119,8 +119,11 @@ class _QuietHighs(highspy.Highs):
 
 
 def _in_each_units(written: Numbers, integer: Flags) -> Iterator[Numbers]:
-    """The modeller's units come first if HiGHS can take them, as the tolerances are in those."""
-    usable = not scaling.is_beyond_highs(written)
+    """The modeller's units come first if HiGHS can take them, as the tolerances are in those.
+
+    For a MILP they always do, as it has no duals to show that scaling did no harm.
+    """
+    usable = integer.any() or not scaling.is_beyond_highs(written)
     if usable:
         yield written
     yield scaling.equilibrated(written, integer)
@@ -146,6 +149,9 @@ def _accept(
     x = np.array(found.col_value)
     if outcome.bound is not None:
         x = np.where([variable.is_integer() for variable in program.variables], x.round(), x)
+    tolerance = tolerance_for(request.options)
+    if solved is not written and found.dual_valid and scaling.has_tiny_coefficients(written):
+        tolerance = scaling.ACCURACY
     point = x * (written.variable_scale / solved.variable_scale)
     if broken := violations(
         program.variables,
@@ -155,10 +161,16 @@ def _accept(
         written.matrix @ point,
         (written.row_lower, written.row_upper),
         lambda: entries(written.matrix),
-        tolerance_for(request.options),
+        tolerance,
     ):
         return Outcome(Status.FAILED, not_feasible("HiGHS", broken), outcome.iterations)
     duals = (np.array(found.row_dual), np.array(found.col_dual)) if found.dual_valid else None
+    if (
+        solved is not written
+        and duals
+        and not scaling.is_optimal_as_written(written, solved, x, duals[0])
+    ):
+        return Outcome(Status.FAILED, "HiGHS found no optimum, even in other units.")
     outcome = replace(outcome, objective=solved.quadratic_objective(x))
     return program.accept(solved, outcome, x, duals)
 

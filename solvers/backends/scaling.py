@@ -15,6 +15,8 @@ _REFUSED = 1e15
 _INFINITE = 1e20
 _NEAR_TOLERANCE = 1e-4
 _ROUNDING = 1e-13
+ACCURACY = 1e-7
+"""HiGHS's default tolerance, to which a scaled solution is held in the modeller's units."""
 
 
 def magnified(numbers: Numbers) -> Numbers:
@@ -88,6 +90,24 @@ def equilibrated(numbers: Numbers, integer: Flags) -> Numbers:
     logarithms = lsqr(sparse.vstack(equations), np.concatenate(targets), iter_lim=300)[0]
     scale = 2.0 ** logarithms.round()
     return _rescaled(numbers, scale[:m], scale[m:-1], scale[-1])
+
+
+def is_optimal_as_written(written: Numbers, scaled: Numbers, x: Floats, duals: Floats) -> bool:
+    """Whether a solution of the scaled program leaves nothing to gain in the modeller's units.
+
+    Scaling can push a cost that matters below the solver's tolerance.
+    """
+    x = x * written.variable_scale / scaled.variable_scale
+    duals = duals * scaled.row_scale / written.row_scale
+    duals *= written.objective_scale / scaled.objective_scale
+    reach = largest(x) or 1.0
+    costs = written.linear + written.hessian @ x - duals @ written.matrix
+    rows, steepest = written.matrix @ x, abs(written.matrix).max(axis=1).toarray().ravel()
+    room = np.where(costs > 0, x - written.lower, written.upper - x)
+    slack = np.where(duals > 0, rows - written.row_lower, written.row_upper - rows)
+    gains = np.r_[costs * room.clip(0, reach), duals * slack.clip(0, reach * steepest)]
+    slope = max(largest(written.linear), reach * largest(written.hessian.data))
+    return largest(gains) <= ACCURACY * slope * reach
 
 
 def _rescaled(numbers: Numbers, rows: Floats, columns: Floats, objective: float) -> Numbers:

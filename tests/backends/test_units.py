@@ -113,3 +113,27 @@ def test_least_squares_on_huge_counts(highs, seed, n, relative, size):
     assert highs.solve(model).solved
     best = nnls(weights[:, None] * matrix, weights * counts)[0]
     assert [x.value for x in model.x.values()] == approx(best, abs=1e-4 * size)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_negligible_coefficients_do_not_mislead_the_scaling(highs, seed):
+    random = np.random.default_rng(seed)
+    matrix = random.normal(size=(10, 14)) * (random.random((10, 14)) < 0.3)
+    limits = matrix @ random.random(14) + random.random(10)
+    costs = random.normal(size=14)
+    noise = (random.random((10, 14)) < seed / 30) * 10 ** random.uniform(-18, -9, (10, 14))
+    model, x = in_units(random, 14, (0, 0))
+    model.x.setub(5)
+    model.cost = pyo.Objective(expr=costs @ x)
+    model.rows = pyo.Constraint(range(10), rule=lambda _, i: (matrix + noise)[i] @ x <= limits[i])
+    best = linprog(costs, matrix, limits, bounds=(0, 5)).fun
+    assert highs.solve(model).objective == approx(best)
+
+
+def test_a_tiny_coefficient_binds_in_a_milp_too(highs):
+    model, x, y = two_variables()
+    y.domain = pyo.Binary
+    model.gain = pyo.Objective(expr=x + y, sense=pyo.maximize)
+    model.room = pyo.Constraint(expr=1e-10 * x + y <= 1)
+    outcome = highs.solve(model)
+    assert (outcome.objective, outcome.bound, y.value) == approx((1e10, 1e10, 0))
