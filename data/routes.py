@@ -1,7 +1,7 @@
 """Routes with their flows, stored end to end as the rows of a sparse matrix are."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
@@ -54,6 +54,16 @@ class Routes:
             start=np.cumsum([0, *map(len, paths)]),
             links=positions(network.link_ids, list(chain.from_iterable(paths))),
         )
+
+    @classmethod
+    def named(cls, names: Iterable[str], demand: Demand, network: Network) -> Self:
+        """The inverse of `texts`, with no flow. A route's pair is that of its two ends."""
+        table = pd.DataFrame({"origin": "", "destination": "", "route": list(names), "flow": 0.0})
+        routes = cls.from_table(table, demand, network)
+        links = np.r_[routes.links, -1]
+        table["origin"] = network.node_ids[network.tail[links[routes.start[:-1]]]]
+        table["destination"] = network.node_ids[network.head[links[routes.start[1:] - 1]]]
+        return replace(routes, pair=demand.find(table, network))
 
     @classmethod
     def joined(cls, parts: Sequence["Routes"]) -> Self:

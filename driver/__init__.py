@@ -9,7 +9,9 @@ from wardrop.data.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from wardrop.core.certificate import Certificate
+    from wardrop.core.formulation import Formulation
     from wardrop.core.model_certificate import certify_model
+    from wardrop.core.problem import Problem
     from wardrop.core.result import Result
     from wardrop.data.case import Case
     from wardrop.data.examples import example
@@ -40,9 +42,11 @@ __all__ = [
     "DynamicUserEquilibrium",
     "DynamicUserOptimum",
     "ElasticDynamicEquilibrium",
+    "Formulation",
     "InputError",
     "OnlineOD",
     "PathFlows",
+    "Problem",
     "RampOD",
     "Result",
     "SolveError",
@@ -67,6 +71,8 @@ __all__ = [
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
     "Case": "data.case",
+    "Formulation": "core.formulation",
+    "Problem": "core.problem",
     "Certificate": "core.certificate",
     "DynamicOD": "problems.dynamic_od.problem",
     "DynamicSystemOptimum": "problems.dynamic_assignment.dso.problem",

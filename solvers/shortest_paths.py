@@ -63,17 +63,28 @@ def shortest_trees(network: Network, cost: Floats, demand: Demand) -> Trees:
     arcs = start_of[network.tail] * n + network.head
     cheapest = best_in_group(arcs, cost)
     ends = (start_of[network.tail[cheapest]], network.head[cheapest])
-    graph = sparse.csr_array((cost[cheapest], np.array(ends, dtype=np.int32)), shape=(size, size))
-    search = csgraph.johnson if (cost < 0).any() else csgraph.dijkstra
-    try:
-        distance, previous = search(
-            graph, indices=start_of[demand.origins], return_predecessors=True
-        )
-    except csgraph.NegativeCycleError:
-        raise NegativeCycleError("A cycle of links has a negative cost.") from None
+    weight, sources = cost[cheapest], start_of[demand.origins]
+    potential = _potentials(*ends, weight, size) if (weight < 0).any() else None
+    if potential is not None:
+        weight = np.maximum(weight + potential[ends[0]] - potential[ends[1]], 0.0)
+    graph = sparse.csr_array((weight, np.array(ends, dtype=np.int32)), shape=(size, size))
+    distance, previous = csgraph.dijkstra(graph, indices=sources, return_predecessors=True)
+    if potential is not None:
+        distance += potential - potential[sources, None]
     distance = distance[:, :n]
     distance[np.arange(len(demand.origins)), demand.origins] = 0.0
     return Trees(network, demand, distance, previous, arcs[cheapest], cheapest)
+
+
+def _potentials(tail: Ints, head: Ints, weight: Floats, size: int) -> Floats:
+    """Johnson's. SciPy's own can search for ever round a cycle whose cost is 0 but for rounding."""
+    potential, rounding = np.zeros(size), 1e-14 * np.abs(weight).max()
+    for _ in range(size + 1):
+        before = potential.copy()
+        np.minimum.at(potential, head, before[tail] + weight)
+        if (before - potential).max() <= rounding:
+            return potential
+    raise NegativeCycleError("A cycle of links has a negative cost.")
 
 
 def connected(network: Network, demand: Demand) -> Flags:

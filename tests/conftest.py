@@ -33,5 +33,5 @@ def wardrop(monkeypatch, capsys, tmp_path):
 def own_registry(monkeypatch):
     """What a test registers with a problem is gone afterwards."""
     for problem in map(problem_class, PROBLEMS):
-        for name in ("_formulations", "_methods", "_families"):
-            monkeypatch.setattr(problem, name, dict(getattr(problem, name)))
+        for name in ("formulations", "methods"):
+            monkeypatch.setattr(problem._registry, name, dict(getattr(problem._registry, name)))

@@ -17,6 +17,7 @@ class Claim(StrEnum):
     """What an answer is, if it passes every check."""
 
     GLOBAL_OPTIMUM = "global optimum"
+    OPTIMUM_ON_THESE_ROUTES = "optimum on these routes"
     EACH_STEP_OPTIMAL = "each step optimal"
     STATIONARY_POINT = "stationary point"
     FIXED_POINT = "fixed point"
@@ -48,6 +49,12 @@ class Check:
     def passed(self) -> bool:
         """False for NaN, which stands for a residual that could not be computed."""
         return bool(abs(self.residual) <= self.tolerance)
+
+    @property
+    def severity(self) -> tuple[bool, float]:
+        """For ordering: a failure first, then the share of the tolerance that is used."""
+        share = abs(self.residual) / self.tolerance if self.tolerance else abs(self.residual)
+        return not self.passed, np.inf if np.isnan(share) else share
 
     def __str__(self) -> str:
         where = f", worst at {self.worst}" if self.worst and not self.passed else ""

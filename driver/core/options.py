@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from copy import copy
+from dataclasses import dataclass, field, fields, make_dataclass, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -45,11 +47,25 @@ def one_of(*names: str) -> Allowed:
     return Allowed(f"one of {', '.join(names)}", lambda x: isinstance(x, str) and x in names)
 
 
-def option(default: Any, allowed: Allowed, flag_help: str | None, only: Sequence[str] = ()) -> Any:
-    """An option with no help has no flag. `only` names the formulations that use it, if not all."""
+def option(
+    default: Any,
+    allowed: Allowed,
+    flag_help: str | None,
+    only: Sequence[str] = (),
+    *,
+    for_reference: Callable[[Any], Any] | None = None,
+    changes_model: bool = False,
+) -> Any:
+    """An option with no help has no flag. `only` names the formulations that use it, if not all.
+
+    `for_reference` turns the setting into that of a solve that others are measured against.
+    Setting an option that `changes_model` has the effect of `customize`.
+    """
     if only:
         flag_help = f"{', '.join(only)}: {flag_help}"
-    return field(default=default, metadata={"allowed": allowed, "help": flag_help, "only": only})
+    about: dict[str, Any] = {"allowed": allowed, "help": flag_help, "only": only}
+    about |= {"for_reference": for_reference, "changes_model": changes_model}
+    return field(default=default, metadata=about)
 
 
 @dataclass(frozen=True)
@@ -63,10 +79,29 @@ class Options:
         known = [item.name for item in fields(self)]
         for name in changes.keys() - known:
             raise InputError(
-                f"{name!r} is not an option. The options are {', '.join(known)}."
+                f"{name!r} is not an option. The options are {', '.join(known) or 'none'}."
                 + suggestion(name, known)
             )
         return replace(self, **changes)
+
+    @classmethod
+    def with_defaults(cls, defaults: Mapping[str, Any]) -> type["Options"]:
+        """Options that take any setting."""
+        anything = Allowed("", lambda _: True)
+        about = option(None, anything, None).metadata
+        declared = [
+            (name, Any, field(default_factory=partial(copy, default), metadata=about))
+            for name, default in defaults.items()
+        ]
+        return make_dataclass("Options", declared, bases=(cls,), frozen=True)
+
+    def for_reference(self) -> Self:
+        ways = {item.name: item.metadata["for_reference"] for item in fields(self)}
+        return self.updated({name: way(getattr(self, name)) for name, way in ways.items() if way})
+
+    def changing_the_model(self) -> list[str]:
+        names = (item.name for item in fields(self) if item.metadata["changes_model"])
+        return [name for name in names if getattr(self, name) is not None]
 
     def unused_by(self, formulation: str) -> list[str]:
         """A note for each option that was set in vain."""

@@ -11,6 +11,7 @@ import pandas as pd
 from wardrop.core.certificate import Certificate
 from wardrop.core.options import CatalogueEntry
 from wardrop.core.tables import Tables
+from wardrop.data.arrays import largest
 from wardrop.data.case import Case
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
@@ -40,7 +41,10 @@ class Record:
     problem: CatalogueEntry
     case: Case
     method: str
-    family: str
+    optimum: str
+    """Results that agree in this answer the same program, and so can be compared."""
+    is_changed: bool
+    maximises: bool
     formulation: str | None
     options: dict[str, Any]
     solver: SolverInfo | None
@@ -112,6 +116,7 @@ class Result:
             "tolerances": {check.name: check.tolerance for check in checks},
             "method": record.method,
             "formulation": record.formulation,
+            "model_changed": record.is_changed,
             "options": record.options,
             "solver": None if record.solver is None else asdict(record.solver),
             "auxiliary_solvers": [asdict(info) for info in record.auxiliary_solvers],
@@ -146,3 +151,20 @@ class Result:
         """None for a user's tables, whose columns may be spelled in any way."""
         own, delays = self._findings.charts, self._findings.delays
         return [map_chart(self._record.case, self.tables, delays), *own] if own else []
+
+
+def side_by_side(result: Result | None, exact: Result | None) -> pd.DataFrame:
+    """What is unique in two answers, by place. Empty where there is nothing to compare."""
+    ours, theirs = pd.Series(dtype=float), pd.Series(dtype=float)
+    if result is not None and exact is not None:
+        ours, theirs = result._record.unique, exact._record.unique
+    if not ours.index.equals(theirs.index):
+        ours, theirs = ours.align(theirs, fill_value=0.0)
+    columns = {"candidate": ours, "exact": theirs, "difference": ours - theirs}
+    return pd.DataFrame(columns).rename_axis("place").reset_index()
+
+
+def relative_distance(result: Result, exact: Result) -> float:
+    """The largest difference, as a share of the exact answer's largest value."""
+    both = side_by_side(result, exact)
+    return largest(both["difference"].to_numpy()) / (largest(both["exact"].to_numpy()) or 1.0)

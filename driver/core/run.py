@@ -3,56 +3,49 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeAlias, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeAlias, TypeVar
 
-import pandas as pd
-
-from wardrop.core.customization import Customization
+from wardrop.core.accepted import AcceptedModels
+from wardrop.core.formulation import Formulation, name_of_part
 from wardrop.core.options import Options
+from wardrop.core.released import RENAMED, call_builder
+from wardrop.core.side_conditions import Customization
+from wardrop.core.solving import TIME_IS_UP, Duals, Solvers, reformulates_itself, solvers_for
+from wardrop.core.solving import Tuning as Tuning
 from wardrop.data.errors import InputError, SolveError
-from wardrop.solvers.backends.base import Backend, Outcome, SolverInfo, Status
-from wardrop.solvers.backends.factory import IPOPT_NAMES, backend
+from wardrop.solvers.backends.base import Outcome, Status
+from wardrop.solvers.backends.factory import IPOPT_NAMES
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 InnerT = TypeVar("InnerT", bound=Options)
-Tuning: TypeAlias = Mapping[Literal["HiGHS", "Ipopt"], Sequence[Mapping[str, Any]]]
-"""By solver, the settings to try in turn."""
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is being done, and what share of it is over."""
+Decisions: TypeAlias = Mapping[str, Any]
+"""By the name of a component, its members' values by index: a dict or a Series."""
 
 NO_MUMPS_SCALING = {"mumps_permuting_scaling": 0, "mumps_scaling": 0}
 """For Ipopt on a model that is already scaled, where MUMPS's own scaling only costs time."""
-TIME_IS_UP = "The time limit was reached."
-
-
-@dataclass(frozen=True)
-class Duals:
-    model: Any = None
-    """Held because its constraints cannot be named once it is gone."""
-    by_constraint: Mapping[Any, float] = field(default_factory=dict)
-
-    def by_name(self) -> dict[str, pd.Series | float]:
-        """A Series for an indexed constraint, and a number for a single one."""
-        families: dict[Any, dict[Any, float]] = {}
-        for constraint, dual in self.by_constraint.items():
-            families.setdefault(constraint.parent_component(), {})[constraint.index()] = dual
-        return {
-            family.name: pd.Series(duals, name="dual") if family.is_indexed() else duals[None]
-            for family, duals in families.items()
-        }
+NO_FORMULATION = Formulation(lambda _: None)
+"""For a run that builds its models by itself."""
 
 
 @dataclass
 class Run(Generic[OptionsT]):
+    """A strategy builds, solves and accepts its models through the run, and by no other way."""
+
     options: OptionsT
-    formulation: Callable[..., Any]
-    solver: str
+    formulation: Formulation = NO_FORMULATION
+    solver: str = ""
+    """The one that the user named, or else the one to prefer."""
     method: str = "exact"
-    family: str = ""
-    """The built-in formulation in force, or the one whose contract a registered one follows."""
+    problem: str = ""
+    family: str = ""  # TRANSITIONAL
+    solver_is_users: bool = False
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     customize: Callable[[Any], object] | None = None
+    is_changed: bool = False
+    """Whether the model may have another optimum than the built-in, and so certifies itself."""
     deadline: float = math.inf
     show: Progress | None = None
 
@@ -61,12 +54,17 @@ class Run(Generic[OptionsT]):
     history: list[dict[str, Any]] = field(default_factory=list)
     duals: Duals = field(default_factory=Duals)
     """Of the last model that was solved."""
+    accepted: AcceptedModels = field(default_factory=AcceptedModels)
+    solvers: Solvers = field(default_factory=Solvers)
     stopped: str = ""
     """Why the method ended short of its goal, if it did."""
     share: float = 0.0
     _is_inner: bool = False
-    _backends: dict[tuple[bool, str], Backend] = field(default_factory=dict)
-    """By whether an inner run used it, and by name."""
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether the model is ours alone: neither a user's formulation nor changed."""
+        return not self.is_changed and self.formulation is self.formulation.built_in
 
     @property
     def seconds(self) -> float:
@@ -75,11 +73,6 @@ class Run(Generic[OptionsT]):
     @property
     def out_of_time(self) -> bool:
         return time.perf_counter() >= self.deadline
-
-    def solvers(self, *, inner: bool) -> list[SolverInfo]:
-        """Those that were used for the main model, or else for the models that serve it."""
-        used = (solver.info for (role, _), solver in self._backends.items() if role == inner)
-        return list(dict.fromkeys(used))
 
     def progress(self, doing: str, share: float | None = None) -> None:
         self.share = self.share if share is None else share
@@ -105,53 +98,112 @@ class Run(Generic[OptionsT]):
             return f"{name} stopped after {iteration:,} iterations; max_iterations allows more."
         return ""
 
-    def build(self, *arguments: Any, needs: Sequence[str]) -> Any:
-        """The formulation's model. A user's may lack a part that it `needs`, as split[pair]."""
-        model = self.formulation(*arguments)
-        if lacking := [part for part in needs if not hasattr(model, part.partition("[")[0])]:
-            raise InputError(
-                f"The formulation's model lacks {' and '.join(lacking)}. Give it the parts of "
-                f"{self.family}, under the same names."
-            )
+    def build(self, inputs: Any, *more: Any, needs: Sequence[str] | None = None) -> Any:
+        """The formulation's model of these inputs, with the user's `customize` applied."""
+        if needs is not None:  # TRANSITIONAL
+            model = self.formulation(inputs, *more)
+            if lacking := [part for part in needs if not hasattr(model, part.partition("[")[0])]:
+                raise InputError(
+                    f"The formulation's model lacks {' and '.join(lacking)}. Give it the parts of "
+                    f"{self.family}, under the same names."
+                )
+            return model
+        model = call_builder(self.formulation.build, inputs)
+        if self.is_built_in:
+            return model
+        self.take_in(model)
+        if self.customize is not None:
+            from wardrop.core.customization import customize_model
+
+            first = next(iter(self.formulation.decisions), "")
+            customize_model(model, self.customize, model.component(name_of_part(first)))
+            self.formulation._check_parts(model)
         return model
 
-    def customized(self, model: Any, decisions: Any) -> Customization | None:
-        """Apply the user's `customize`, if there is one, and note what it changes."""
+    def take_in(self, model: Any) -> None:
+        """For a model that a user wrote, or is about to get."""
+        from wardrop.core.customization import share
+
+        if hasattr(model, "ctype"):
+            share(model, RENAMED.get(self.problem, {}))
+        self.formulation._check_parts(model)
+
+    def customized(self, model: Any, decisions: Any) -> Customization | None:  # TRANSITIONAL
         return None if self.customize is None else Customization(model, self.customize, decisions)
 
+    def solve(self, model: Any, tuning: Tuning | None = None, *, fall_back: bool = True) -> Outcome:
+        """Solve any model, or raise SolveError. Unless the user chose, the solver follows it.
+
+        Without `fall_back`, a solver that gives up is not followed by the other.
+        """
+        from wardrop.models.reformulate import has_conditions
+        from wardrop.strategies.continuation import penalise_products
+
+        if has_conditions(model) and not reformulates_itself(self.solver):
+            penalise_products(model, self, tuning or {})
+            return Outcome(Status.SOLVED, "", duals=self.duals.by_constraint)
+        names = [self.solver]
+        if not self.solver_is_users:
+            names = solvers_for(model, self.solver, is_built_in=self.is_built_in)
+        outcome = self.solvers.solve(
+            model,
+            names if fall_back or not self.is_built_in else names[:1],
+            tuning,
+            self.solver_options,
+            self.deadline,
+            is_main=not self._is_inner,
+        )
+        self.duals = Duals(model, outcome.duals, outcome.reduced_costs)
+        return outcome
+
+    def accept(self, model: Any, place: str = "", *, polished: bool = False) -> None:
+        """The values that the model holds are the answer, or its part at `place`.
+
+        A changed model is certified here. Any other must at least be satisfied, if it is a user's
+        or if its values were `polished` outside it.
+        """
+        if self.is_changed:
+            self.duals = self.accepted.certify(model, self.duals, place)
+        elif polished or not self.is_built_in:
+            self.accepted.check_feasibility(model, place)
+
+    def score(
+        self, model: Any, decisions: Decisions, tuning: Tuning | None = None, place: str = ""
+    ) -> float | None:
+        """Hold the decisions at these values, solve for the rest, and return the objective.
+
+        Values that the model forbids are scored at the nearest that it allows.
+        """
+        from wardrop.core.scoring import solve_for_the_rest
+
+        distance, objective = solve_for_the_rest(model, decisions, self, tuning)
+        if self.is_changed:
+            self.accepted.add_check(distance, place)
+            self.accept(model, place)
+        return objective
+
     def inner(
-        self, options: InnerT, formulation: Callable[..., Any], solver: str = "ipopt"
+        self, options: InnerT, formulation: Any = NO_FORMULATION, solver: str = "ipopt"
     ) -> "Run[InnerT]":
         """A silent run on the same clock, for a model that serves the main one.
 
         The user's solver may be unable to take that model. Only their way to Ipopt carries over.
         """
         name = self.solver if solver == "ipopt" and self.solver in IPOPT_NAMES else solver
-        shared: dict[str, Any] = {"deadline": self.deadline, "_backends": self._backends}
+        if not isinstance(formulation, Formulation):  # TRANSITIONAL
+            formulation = Formulation(formulation)
+        shared: dict[str, Any] = {"deadline": self.deadline, "solvers": self.solvers}
         return Run(options, formulation, name, _is_inner=True, **shared)
 
     def solve_auxiliary(self, model: Any, tuning: Tuning, solver: str = "ipopt") -> Outcome:
         """Solve one model in an inner run."""
-        return self.inner(self.options, self.formulation, solver).solve(model, tuning)
+        return self.inner(self.options, solver=solver).solve(model, tuning)
 
-    def solve(self, model: Any, tuning: Tuning) -> Outcome:
-        """Solve the formulation's model with this run's solver and settings."""
-        if (role := (self._is_inner, self.solver)) not in self._backends:
-            self._backends[role] = backend(self.solver)
-        solver, by_name = self._backends[role], {str(k): tries for k, tries in tuning.items()}
-        for attempt in by_name.get(solver.info.name, [{}]):
-            self.check_time()
-            left = self.deadline - time.perf_counter()
-            outcome = solver.solve(
-                model,
-                options={**attempt, **self.solver_options},
-                time_limit=None if math.isinf(left) else left,
-            )
-            if outcome.solved:
-                self.duals = Duals(model, outcome.duals)
-                return outcome
-            if outcome.status is Status.INTERRUPTED:
-                raise KeyboardInterrupt
-            if outcome.status is Status.TIME_LIMIT:
-                raise SolveError(TIME_IS_UP)
-        raise SolveError(f"{model.local_name}: {outcome.message}")
+    def again(self, **changes: Any) -> "Run[OptionsT]":
+        """A run like this one, in which nothing has happened yet."""
+        fresh = {"notes": [], "history": [], "duals": Duals(), "accepted": AcceptedModels()}
+        return replace(self, **{**fresh, "stopped": "", **changes})
+
+    def __post_init__(self) -> None:  # TRANSITIONAL
+        if not isinstance(self.formulation, Formulation):
+            self.formulation = Formulation(self.formulation or (lambda _: None))

@@ -6,6 +6,7 @@ from typing import Any
 
 _PERCENT = "(%)"
 _NAMES = {
+    "distance_from_built_in": "Largest difference from the built-in model's answer (%)",
     "total_cost": "Total cost (vehicle-minutes per hour)",
     "equilibrium_total_cost": "Total cost at user equilibrium (vehicle-minutes per hour)",
     "price_of_anarchy": "Price of anarchy (equilibrium cost over least cost)",
@@ -60,7 +61,9 @@ def headline(summary: Mapping[str, Any]) -> dict[str, str]:
         name = _NAMES.get(key, key)
         rows[name] = figure_text(100 * figure if name.endswith(_PERCENT) else figure)
     if objective is not None and not any(math.isclose(objective, f) for f in figures.values()):
-        rows[_OBJECTIVES.get(summary["problem"], "Objective")] = objective_text(objective)
+        is_built_in = not summary.get("model_changed")
+        name = _OBJECTIVES.get(summary["problem"], "Objective") if is_built_in else "Objective"
+        rows[name] = objective_text(objective)
     return rows
 
 

@@ -22,7 +22,6 @@ from wardrop.data.errors import InputError
 from wardrop.data.network import Network
 from wardrop.data.routes import Routes
 from wardrop.data.tables.long_form import long_table
-from wardrop.models.equilibrium import max_entropy
 from wardrop.problems.equilibrium import entropy
 from wardrop.problems.equilibrium.flows import Flows
 from wardrop.simulation import inputs
@@ -120,7 +119,7 @@ def _driven(
     """`trips` is by step and pair."""
     network, costs = Network.of(case), BprCosts.of(case)
     traffic = Traffic(network, costs, case.links["detector_position"].to_numpy(), len(trips), step)
-    run, routes = Run(options, max_entropy.build, "ipopt"), Routes.none()
+    run, routes = Run(options, solver="ipopt"), Routes.none()
     for setting_out in trips:
         if options.choice == "shortest":
             routes = shortest_trees(network, traffic.link_time + costs.charge, pairs).routes()

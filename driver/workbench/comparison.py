@@ -11,18 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.core.certificate import Certificate, Check
+from wardrop.core.certificate import Certificate
 from wardrop.core.options import CatalogueEntry
-from wardrop.core.result import Result
-from wardrop.data.arrays import largest
+from wardrop.core.result import Result, relative_distance, side_by_side
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
 from wardrop.output.wording import objective_text
 
 _PLACES_SHOWN = 5
+_ERRORS = ("rmse", "relative_error")
+"""Against the truth, in columns that exist only where the case holds it."""
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "objective": objective_text,
     "seconds": "{:.2f}".format,
+    **dict.fromkeys(_ERRORS, "{:.4g}".format),
     **dict.fromkeys(("objective_excess", "distance", "residual"), "{:.1e}".format),
 }
 
@@ -53,11 +55,10 @@ class Verification:
         self,
         problem: CatalogueEntry,
         case: str,
-        formulations_agree: bool,
         entries: Sequence[Entry],
         candidate: Entry | None,
     ) -> None:
-        self._problem, self._case, self._formulations_agree = problem, case, formulations_agree
+        self._problem, self._case = problem, case
         self._entries = [*entries, *([candidate] if candidate else [])]
         self._judged = candidate.result if candidate else None
         self.certificate: Certificate | None = self._judged.certificate if self._judged else None
@@ -156,7 +157,7 @@ class Verification:
             exact = entry.result
             if entry.method != "exact" or exact is None or not exact.certified:
                 continue
-            if self._formulations_agree or exact._record.family == result._record.family:
+            if exact._record.optimum == result._record.optimum:
                 return exact
         return None
 
@@ -173,7 +174,9 @@ class Verification:
         }
         if (result := entry.result) is None:
             return row
-        worst, exact = max(result.certificate.checks, key=_severity), self._exact_for(result)
+        worst = max(result.certificate.checks, key=lambda check: check.severity)
+        exact = self._exact_for(result)
+        row |= {name: result.figures[name] for name in _ERRORS if name in result.figures}
         row.update(check=worst.name, residual=worst.residual)
         if result.certified:
             row["verdict"] = f"certified {result.certificate.claim}"
@@ -182,16 +185,16 @@ class Verification:
         if result.objective is not None:
             row["objective"] = result.objective
             if exact is not None and exact.objective is not None:
-                excess = result.objective - exact.objective
+                excess = (result.objective - exact.objective) * (
+                    -1 if exact._record.maximises else 1
+                )
                 row["objective_excess"] = excess / (abs(exact.objective) or 1.0)
-        if len(both := _side_by_side(result, exact)):
-            row["distance"] = largest(both["difference"].to_numpy()) / (
-                both["exact"].abs().max() or 1.0
-            )
+        if exact is not None and len(exact._record.unique):
+            row["distance"] = relative_distance(result, exact)
         return row
 
     def _differences(self) -> pd.DataFrame:
-        both = _side_by_side(self._judged, self._judged and self._exact_for(self._judged))
+        both = side_by_side(self._judged, self._judged and self._exact_for(self._judged))
         return both.sort_values("difference", key=abs, ascending=False, ignore_index=True)
 
     def _histories(self) -> dict[str, pd.DataFrame]:
@@ -206,22 +209,6 @@ class Verification:
 def _chart(histories: dict[str, pd.DataFrame]) -> Chart:
     caption = "Each method's own residual against time. The first solve also pays for loading."
     return Chart("Convergence", caption, partial(_draw_convergence, histories), height=4.2)
-
-
-def _severity(check: Check) -> tuple[bool, float]:
-    share = abs(check.residual) / check.tolerance if check.tolerance else abs(check.residual)
-    return not check.passed, math.inf if math.isnan(share) else share
-
-
-def _side_by_side(result: Result | None, exact: Result | None) -> pd.DataFrame:
-    """Empty where there is nothing to compare."""
-    ours, theirs = pd.Series(dtype=float), pd.Series(dtype=float)
-    if result is not None and exact is not None:
-        ours, theirs = result._record.unique, exact._record.unique
-    if not ours.index.equals(theirs.index):
-        ours, theirs = ours.align(theirs, fill_value=0.0)
-    columns = {"candidate": ours, "exact": theirs, "difference": ours - theirs}
-    return pd.DataFrame(columns).rename_axis("place").reset_index()
 
 
 def _draw_convergence(histories: dict[str, pd.DataFrame], figure: Any) -> None:

@@ -1,17 +1,18 @@
 """Set every way of solving a problem, or a user's answer, beside the exact optimum."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from wardrop.core.formulation import Method
 from wardrop.core.options import POSITIVE
-from wardrop.core.problem import Method, Problem
+from wardrop.core.problem import Customize, Problem
 from wardrop.core.result import Result
+from wardrop.core.run import Run
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.files.answers import read_answer
@@ -27,37 +28,41 @@ def verify(
     candidate: object = None,
     *,
     formulation: str | None = None,
+    customize: Customize = None,
     time_limit: float = 60.0,
     progress: bool = False,
     **options: Any,
 ) -> Verification:
-    """Judge a candidate, or with none, compare all the formulations and methods that fit the case.
+    """Certify a candidate, or with none, compare the formulations and methods that fit the case.
 
     A candidate is a result, a DataFrame or file laid out as the problem's main table, a dict of
     tables, or a function from the case to one of these. The time limit holds for each solve.
+    Options that loosen a solve hold for the candidate and the heuristics, and never for `exact`.
     """
     if not isinstance(problem, Problem):
         raise InputError(
             f"verify needs a problem, such as UserEquilibrium(case), not {type(problem).__name__}."
         )
     POSITIVE.check("time_limit", time_limit)
-    if formulation is None and not problem._formulations_agree:
-        formulation = _formulation_of(candidate, problem)
-    judged = None if candidate is None else _judge(problem, candidate, formulation, options)
+    formulation = formulation or _formulation_of(candidate, problem)
+    start = partial(problem._start, options=options, customize=customize)
+    first = start("exact", formulation)
+    entry = None if candidate is None else _candidate(problem, candidate, first)
     # A fault in the case or the options would otherwise show as every row's "does not fit".
-    first, _ = problem._start("exact", formulation, options)
-    problem.read_inputs(first)
-    ways = list(_ways(problem, formulation)) if judged is None else [_Way("exact", formulation)]
+    problem.read_inputs(start("exact", formulation))
+    ways = list(_ways(problem, formulation)) if entry is None else [("exact", formulation)]
     entries = []
     with progress_bar(shown=progress) as show:
-        for number, way in enumerate(ways):
+        for number, (method, name) in enumerate(ways):
             if show is not None:
-                show(f"{way.method} {way.formulation or ''}", number / len(ways))
-            solve = partial(problem.solve, **vars(way), time_limit=time_limit, **options)
-            entries.append(_attempt(way, solve))
-    return Verification(
-        problem._entry, problem.case.name, problem._formulations_agree, entries, judged
-    )
+                show(f"{method} {name or ''}", number / len(ways))
+            try:
+                entries.append(Entry.of(_solve(problem, partial(start, method, name), time_limit)))
+            except InputError as error:
+                entries.append(Entry(method, name, failure="does not fit", detail=str(error)))
+            except SolveError as error:
+                entries.append(Entry(method, name, failure="no answer", detail=str(error)))
+    return Verification(problem._entry, problem.case.name, entries, entry)
 
 
 def assert_certified(problem: AnyProblem, candidate: object, **settings: Any) -> None:
@@ -69,32 +74,35 @@ def assert_certified(problem: AnyProblem, candidate: object, **settings: Any) ->
         raise AssertionError(str(verification))
 
 
-@dataclass(frozen=True)
-class _Way:
-    method: str
-    formulation: str | None
-
-
-def _ways(problem: AnyProblem, only: str | None) -> Iterator[_Way]:
-    for name, method in problem._methods.items():
+def _ways(problem: AnyProblem, only: str | None) -> Iterator[tuple[str, str | None]]:
+    """Each method, with each formulation that it can solve."""
+    registry = problem._registry
+    for name, method in registry.methods.items():
         own = problem.formulations() if method.formulations is None else method.formulations
-        yield from (_Way(name, each) for each in own if only in (None, each))
-        if not own and (problem._formulations_agree or only in (None, problem.formulations()[0])):
-            yield _Way(name, None)
+        for each in map(registry.formulation, own):
+            solves_it = method.builds_formulation or method.is_users or each is each.built_in
+            if only in (None, each.name) and solves_it:
+                yield name, each.name
+        if not own and registry.optimum_of(registry.formulation(only)) == registry.default.name:
+            yield name, None
 
 
-def _attempt(way: _Way, solve: Callable[[], Result]) -> Entry:
-    try:
-        return Entry.of(solve())
-    except InputError as error:
-        return Entry(way.method, way.formulation, failure="does not fit", detail=str(error))
-    except SolveError as error:
-        return Entry(way.method, way.formulation, failure="no answer", detail=str(error))
+def _solve(problem: AnyProblem, start: Callable[[], Run[Any]], time_limit: float) -> Result:
+    """`exact` is solved as tightly as it can be, and certified as tightly as that allows."""
+    run, asked = start(), start()
+    problem._equip(run, None, None, time_limit)
+    if run.method == "exact":
+        run.options = run.options.for_reference()
+    is_tightened = run.options.summary() != asked.options.summary()
+    if (tight := problem._carry_out(run, time_limit)).certified or not is_tightened:
+        return tight
+    tight.certificate = problem.certify(
+        tight.tables, asked.formulation.name, customize=asked.customize, **vars(asked.options)
+    )
+    return tight
 
 
-def _judge(
-    problem: AnyProblem, candidate: object, formulation: str | None, options: Mapping[str, Any]
-) -> Entry:
+def _candidate(problem: AnyProblem, candidate: object, run: Run[Any]) -> Entry:
     if isinstance(candidate, Result) and problem._entry.main_table not in candidate.tables:
         raise InputError(f"The candidate answers another problem than {problem._entry.name}.")
 
@@ -103,15 +111,12 @@ def _judge(
             return _read_files(Path(candidate), problem._entry.main_table, case, run.notes)
         return candidate(case) if callable(candidate) else candidate
 
-    run, name = problem._start("exact", formulation, options)
     run.method = "candidate"
-    judged = problem._carry_out(
-        Method(answer, is_users=True), run, None if problem._formulations_agree else name, None
-    )
-    seconds = judged._record.solve_seconds if callable(candidate) else None
+    result = problem._carry_out(run, None, Method(answer, is_users=True))
+    seconds = result._record.solve_seconds if callable(candidate) else None
     if isinstance(candidate, Result):
         seconds = candidate._record.solve_seconds
-    return Entry("candidate", judged._record.formulation, judged, seconds)
+    return Entry("candidate", result._record.formulation, result, seconds)
 
 
 def _read_files(
@@ -128,9 +133,8 @@ def _formulation_of(candidate: object, problem: AnyProblem) -> str | None:
     summary = candidate.summary if isinstance(candidate, Result) else {}
     if isinstance(candidate, str | os.PathLike):
         summary = saved_summary(Path(candidate))
-    is_known = summary.get("formulation") in problem.formulations()
-    return (
-        summary["formulation"]
-        if is_known and summary.get("problem") == problem._entry.name
-        else None
-    )
+    name, registry = summary.get("formulation"), problem._registry
+    if summary.get("problem") != problem._entry.name or name not in registry.formulations:
+        return None
+    has_own_optimum = not (registry.formulations_agree and registry.formulation(name).equivalent)
+    return name if has_own_optimum else None

@@ -43,8 +43,12 @@ class RouteChoice:
         }
 
     def add_route_flows(self, model: Any, domain: Any) -> None:
-        model.pairs = pyo.Set(dimen=2, initialize=list(self.trips), doc="Pairs with a choice")
-        model.routes = pyo.Set(initialize=list(self._start), doc="Routes whose flow is a variable")
+        model.pairs = pyo.Set(
+            dimen=2, initialize=list(self.trips), doc="(i, j) in W: pairs with a choice"
+        )
+        model.routes = pyo.Set(
+            initialize=list(self._start), doc="r in R: routes with a variable, by number"
+        )
         model.route_flow = pyo.Var(
             model.routes,
             domain=domain,

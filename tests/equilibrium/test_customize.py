@@ -6,10 +6,16 @@ from pytest import approx
 from static_cases import flows, linear, random_grid, two_roads
 
 import wardrop as wd
-from support import reference
-from wardrop.core.customization import Customization
+from support import reference, table
+from wardrop.problems.equilibrium.generation import start
 
-both = pytest.mark.parametrize("formulation", ["route", "link"])
+both = pytest.mark.parametrize("formulation", ["route", "link", "route-flows"])
+
+
+@pytest.fixture(autouse=True, params=["all routes", "generated routes"])
+def few_routes(request, monkeypatch):
+    if request.param == "generated routes":
+        monkeypatch.setattr(start, "_FEW_ROUTES", 0)
 
 
 def cap(link, most):
@@ -25,11 +31,12 @@ def test_a_capacity_has_the_shadow_price_that_equalises_costs(formulation):
     problem = wd.UserEquilibrium(two_roads())
     result = problem.solve(formulation=formulation, customize=cap("near", 25), gap=1e-10)
     assert result.certificate.claim == "global optimum"
-    assert "subject to the added constraints" in result.verdict
     assert flows(result) == approx({"near": 25, "far": 15})
     assert flows(result, "shadow_price") == approx({"near": 50 - 35, "far": 0})
     assert result.duals["cap"] == approx(-15)
+    assert result.figures["distance_from_built_in"] == approx(5 / 30)
     assert not problem.certify(result.tables)
+    assert problem.certify(result.tables, formulation, customize=cap("near", 25))
 
 
 @both
@@ -66,7 +73,7 @@ def test_constraints_that_no_flow_meets_are_reported(formulation):
 
 
 @both
-def test_a_changed_objective_and_a_new_variable_give_a_stationary_point(formulation):
+def test_a_changed_objective_and_a_new_variable_keep_the_model_convex(formulation):
     def widen_at_a_price(model):
         model.extra = pyo.Var(bounds=(0, None), initialize=0)
         model.cap = pyo.Constraint(expr=model.link_flow["near"] <= 20 + model.extra)
@@ -76,52 +83,66 @@ def test_a_changed_objective_and_a_new_variable_give_a_stationary_point(formulat
         formulation=formulation, customize=widen_at_a_price
     )
     assert result.certified
-    assert result.certificate.claim == "stationary point"
+    assert result.certificate.claim == "global optimum"
     # 10 + v + 2 (v - 20) = 20 + 2 (40 - v)
     assert flows(result)["near"] == approx(26)
 
 
 @both
-def test_a_nonlinear_constraint_is_not_called_a_global_optimum(formulation):
+def test_a_convex_constraint_keeps_the_optimum_global(formulation):
     def circle(model):
         model.circle = pyo.Constraint(expr=sum(v**2 for v in model.link_flow.values()) <= 850)
 
     result = wd.UserEquilibrium(two_roads()).solve(formulation=formulation, customize=circle)
     assert result.certified
-    assert result.certificate.claim == "stationary point"
+    assert result.certificate.claim == "global optimum"
     assert flows(result) == approx({"near": 25, "far": 15})
 
 
-def test_a_constraint_that_the_certificate_cannot_price_is_not_certified():
+@both
+def test_a_constraint_that_is_not_convex_gives_a_stationary_point(formulation):
+    def outside(model):
+        model.circle = pyo.Constraint(expr=sum(v**2 for v in model.link_flow.values()) >= 1250)
+        model.link_flow["near"].setlb(20)
+
+    result = wd.UserEquilibrium(two_roads()).solve(formulation=formulation, customize=outside)
+    assert result.summary["claim"] == "stationary point"
+    assert flows(result) == approx({"near": 35, "far": 5})
+
+
+def test_a_constraint_on_any_variable_is_certified():
     def ban(model):
         model.ban = pyo.Constraint(expr=model.origin_flow["A", "near"] <= 5)
 
     result = wd.UserEquilibrium(two_roads()).solve(formulation="link", customize=ban)
     assert flows(result)["near"] == approx(5)
-    assert not result.certified
-    assert "in link_flow" in result.verdict
+    assert result.summary["claim"] == "global optimum"
 
 
-def test_the_complementarity_model_refuses_added_constraints():
-    with pytest.raises(wd.InputError, match="Use the formulation route or link"):
-        wd.UserEquilibrium(two_roads()).solve(formulation="mpec", customize=cap("near", 25))
+def test_a_toll_in_the_complementarity_model_moves_the_equilibrium():
+    def toll(model):
+        model.charge["near"] = 15
+
+    result = wd.UserEquilibrium(two_roads()).solve(formulation="mpec", customize=toll)
+    assert result.certified, result.verdict
+    assert flows(result) == approx({"near": 25, "far": 15})
+    assert flows(result, "cost") == approx({"near": 50, "far": 50})
 
 
-def test_wrong_multipliers_cannot_certify_a_wrong_answer(monkeypatch):
-    def secretly_tighter(model):
-        cap("near", 25)(model)
-        model.hidden = pyo.Constraint(expr=model.link_flow["near"] <= 20)
+@both
+@pytest.mark.parametrize(("near", "excess"), [(25, 0), (24.9, 1.515), (25.1, 0)])
+def test_a_candidate_is_held_to_the_customised_model(formulation, near, excess):
+    problem = wd.UserEquilibrium(two_roads(), customize=cap("near", 25))
+    candidate = table("link_id flow", ("near", near), ("far", 40 - near))
+    verification = wd.verify(problem, candidate, formulation=formulation)
+    assert verification.passed == (near == 25), verification
+    exact, ours = verification.table["objective"]
+    assert (exact, ours - exact) == approx((1087.5, excess), abs=1e-5)
 
-    honest = Customization.at
 
-    def blame_the_cap(self, solution, duals):
-        self.constraints = self.constraints[:1]
-        return honest(self, solution, {self.constraints[0]: -30.0})
-
-    monkeypatch.setattr(Customization, "at", blame_the_cap)
-    result = wd.UserEquilibrium(two_roads()).solve(formulation="link", customize=secretly_tighter)
-    assert flows(result)["near"] == approx(20)
-    assert result.certificate.residuals["relative_gap"] == approx(30 * 5 / (20 * 30 + 20 * 60))
+def test_a_method_that_would_ignore_customize_refuses_it():
+    with pytest.raises(wd.InputError, match="takes no customize"):
+        wd.UserEquilibrium(two_roads(), customize=cap("near", 25)).solve(method="msa")
 
 
 @pytest.mark.parametrize("seed", range(6))

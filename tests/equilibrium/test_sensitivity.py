@@ -219,7 +219,7 @@ def cap(model):
     [
         ({"max_iterations": 1}, "needs a certified result"),
         ({"gap": 1e-3}, "Solve with gap=1e-12"),
-        ({"formulation": "link", "gap": 1e-6, "customize": cap}, "customised"),
+        ({"formulation": "link", "gap": 1e-6, "customize": cap}, "changed model"),
     ],
 )
 def test_unfit_results_are_refused(options, message):

@@ -7,7 +7,6 @@ from static_cases import FORMULATIONS, flows, linear, random_grid, two_roads
 
 import wardrop as wd
 from support import KNOWN_OBJECTIVES, reference, table
-from wardrop.models.equilibrium import beckmann_link
 
 WAYS = [
     *({"formulation": name} for name in FORMULATIONS),
@@ -168,14 +167,13 @@ def test_the_complementarity_model_solves_after_pyomos_own_transformation():
 
 
 def test_a_registered_formulation_is_solved_and_a_faulty_one_is_caught(own_registry):
-    wd.UserEquilibrium.register_formulation("copy")(beckmann_link.build)
+    wd.UserEquilibrium.register_formulation("copy")(wd.UserEquilibrium.formulation("link").build)
 
     @wd.UserEquilibrium.register_formulation("leaky")
-    def leaky(assignment, routes):
-        return beckmann_link.build(replace(assignment, demand=half(assignment.demand)), routes)
-
-    def half(demand):
-        return demand.with_trips(demand.trips / 2)
+    def leaky(inputs):
+        model = wd.UserEquilibrium.formulation("link").build(inputs)
+        model.trips["A", "B"] = inputs.trips["A", "B"] / 2
+        return model
 
     problem = wd.UserEquilibrium(two_roads())
     assert problem.solve(formulation="copy").certified

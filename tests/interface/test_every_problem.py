@@ -63,7 +63,7 @@ def test_the_command_compares_and_judges(wardrop):
     compared = wardrop("verify ue braess --out out")
     table = pd.read_csv("out/verification.csv")
     assert compared.status == 0
-    assert len(table) == 7
+    assert len(table) == 8
     assert table["distance"].max() < 1e-6
 
     links = wd.example("braess").links

@@ -111,7 +111,7 @@ def test_the_published_correction_of_shares(count, expected, method):
 
 def test_as_published_a_share_can_be_negative():
     problem = PathFlows(parallel((5, 3, 2), {"a": 95}))
-    evidence = problem.read_inputs(problem._start("exact", "od", {})[0]).evidence
+    evidence = problem.read_inputs(problem._start("exact", "od", {})).evidence
     model = share_correction.build(evidence, evidence.shares**2, None, bounded=False)
     pyo.SolverFactory("wardrop_highs").solve(model)
     shares = evidence.shares + np.array([change.value for change in model.change.values()])

@@ -26,7 +26,7 @@ RISK = {"capacity_cv": 0.05, "risk_aversion": 0.1}
 
 def start_of(case, **options):
     problem = wd.TrafficState(case)
-    run, _ = problem._start("exact", None, options)
+    run = problem._start("exact", None, options)
     survey = problem.read_inputs(run)
     return survey, first_state(survey, run)
 

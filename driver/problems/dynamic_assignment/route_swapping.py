@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from wardrop.core.run import TIME_IS_UP, Run
+from wardrop.core.run import Run
+from wardrop.core.solving import TIME_IS_UP
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, SolveError
 from wardrop.problems.dynamic_assignment.loading import Loaded, load

@@ -12,7 +12,7 @@ from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.routes import Routes
 from wardrop.problems.equilibrium import entropy
 from wardrop.problems.equilibrium.flows import Flows
-from wardrop.problems.equilibrium.generation.tight import tight_equilibrium
+from wardrop.problems.equilibrium.lower_level import precise_equilibrium
 
 _LEAST_SPLIT = 1e-4
 """A pair with no flow still needs route shares, for its split to be able to grow."""
@@ -60,7 +60,7 @@ def equilibrium(assignment: Assignment, last_shares: Routes | None, run: Run[Any
     flows = None if last_shares is None else loaded(assignment, last_shares)
     if flows is not None and flows.gap <= entropy.GAP_FOR_TIES:
         return flows
-    return tight_equilibrium(assignment, last_shares, run, _MOST_PAIRS_FOR_IPOPT)
+    return precise_equilibrium(assignment, last_shares, run, _MOST_PAIRS_FOR_IPOPT)
 
 
 def shares_of(flows: Flows) -> Routes:

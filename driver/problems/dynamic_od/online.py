@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.checks import case_warnings, own_copy
+from wardrop.core.formulation import Formulation
 from wardrop.core.run import Run
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
@@ -52,7 +53,12 @@ class OnlineOD:
     ) -> None:
         case = own_copy(case, "OnlineOD")
         options = DynamicOdOptions(horizon=horizon, forgetting=forgetting)
-        run = Run(options, moving_horizon.build, solver_name(solver or ""), customize=customize)
+        run = Run(
+            options,
+            Formulation(moving_horizon.build),
+            solver_name(solver or ""),
+            customize=customize,
+        )
         run.family = "moving-horizon"
         self._case = replace(case, counts=None, speeds=None, travel_times=None, true_od=None)
         self._site = _site_of(self._case, run.notes)

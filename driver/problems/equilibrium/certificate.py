@@ -3,7 +3,6 @@
 import numpy as np
 
 from wardrop.core.certificate import Certificate, Check, Claim
-from wardrop.core.customization import side_checks
 from wardrop.data.arrays import sum_by
 from wardrop.data.routes import Routes
 from wardrop.problems.equilibrium.entropy import entropy_check
@@ -23,7 +22,6 @@ def certify(flows: Flows, gap: float, objective: str) -> Certificate:
         ),
         *_link_checks(flows, tolerance),
         *([] if flows.routes is None else _route_checks(flows, flows.routes, tolerance)),
-        *side_checks([] if flows.side is None else [flows.side]),
     ]
     if flows.entropy_price is not None and all(check.passed for check in checks[1:]):
         checks.append(entropy_check(flows))
@@ -54,20 +52,8 @@ def _claim(flows: Flows, gap: str, objective: str) -> tuple[Claim, str]:
             f"The link flows balance at every node, with {gap}. The search for their routes "
             "did not end, so it is not shown that each trip reaches its own destination."
         )
-    if flows.side is None:
-        return Claim.GLOBAL_OPTIMUM, (
-            f"The flows carry every trip and minimise {objective}, to within {gap}."
-        )
-    if flows.side.is_convex:
-        return Claim.GLOBAL_OPTIMUM, (
-            f"The flows carry every trip and minimise {objective} subject to the added "
-            f"constraints, to within {gap}. That gap is in cost plus shadow price: by cost "
-            "alone, the flows need not be an equilibrium."
-        )
-    return Claim.STATIONARY_POINT, (
-        f"The flows carry every trip and meet the first-order conditions of the customised model "
-        f"over all routes, to within {gap}. They are optimal if that model is convex, which is "
-        "not checked."
+    return Claim.GLOBAL_OPTIMUM, (
+        f"The flows carry every trip and minimise {objective}, to within {gap}."
     )
 
 

@@ -1,15 +1,16 @@
 """From a case to an assignment. Every trip is assigned, or else reported or refused."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wardrop.data.assignment import Assignment
+from wardrop.data.assignment import Assignment, AssignmentInputs
 from wardrop.data.case import Case, required, where
 from wardrop.data.costs import BprCosts, LinkCosts
 from wardrop.data.demand import Demand, rows_that_travel
 from wardrop.data.errors import InputError
 from wardrop.data.network import Network
+from wardrop.data.routes import Routes
 from wardrop.problems.equilibrium.options import EquilibriumOptions
 
 
@@ -20,6 +21,12 @@ class Inputs:
     paid: LinkCosts
     """The costs that travellers bear, which differ from those in a system optimum."""
     trips_within_zones: float
+
+    def over(self, routes: Routes) -> AssignmentInputs:
+        assignment = self.assignment
+        costs = assignment.costs.around(routes.link_flow(assignment.network.n_links))
+        paid = None if self.paid is assignment.costs else self.paid
+        return AssignmentInputs(replace(assignment, costs=costs), routes, paid)
 
 
 def read_inputs(case: Case, options: EquilibriumOptions, notes: list[str]) -> Inputs:

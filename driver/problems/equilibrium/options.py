@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from wardrop.core.options import (
@@ -18,9 +19,14 @@ from wardrop.core.options import (
 
 @dataclass(frozen=True)
 class EquilibriumOptions(Options):
-    gap: float = option(1e-8, GAP, "The relative gap to reach and to certify.")
+    gap: float = option(
+        1e-8, GAP, "The relative gap to reach and to certify.", for_reference=partial(min, 1e-10)
+    )
     max_iterations: int = option(
-        10_000, COUNT, "Stop after this many iterations; for exact, rounds of route generation."
+        10_000,
+        COUNT,
+        "Stop after this many iterations; for exact, rounds of column generation.",
+        for_reference=partial(max, 10_000),
     )
     max_entropy: bool = option(
         False, SWITCH, "Of all route flows with these link flows, give the most likely."
@@ -42,6 +48,15 @@ class EquilibriumOptions(Options):
         ),
         None,
     )
+    routes: Any = option(
+        None,
+        Allowed(
+            "'all', a DataFrame with the column route, or a list of routes",
+            lambda x: x == "all" if isinstance(x, str) else hasattr(x, "__iter__"),
+        ),
+        None,
+        changes_model=True,
+    )
 
 
 UE = CatalogueEntry(
@@ -51,7 +66,7 @@ UE = CatalogueEntry(
     options=EquilibriumOptions,
     reads=("trips",),
     main_table="link_flows",
-    formulations="route (the default), link or mpec.",
+    formulations="route (the default), route-flows, link or mpec.",
     methods="exact (the default), gradient-projection, biconjugate, frank-wolfe or msa.",
 )
 SO = replace(

@@ -1,76 +1,38 @@
 """The problems `ue` and `so`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.problem import Method, Problem
+from wardrop.core.formulation import Built
+from wardrop.core.problem import Problem
 from wardrop.core.result import Findings
 from wardrop.core.run import Run
 from wardrop.core.tables import Tables
 from wardrop.data.case import Case
+from wardrop.data.costs import LinkCosts
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.examples import example
 from wardrop.data.routes import Routes
-from wardrop.models.equilibrium import beckmann_link, beckmann_route, wardrop_mpec
-from wardrop.problems.equilibrium import classical, entropy
 from wardrop.problems.equilibrium.certificate import certify, flow_tolerance
 from wardrop.problems.equilibrium.charts import charts_of
 from wardrop.problems.equilibrium.flows import Flows
-from wardrop.problems.equilibrium.generation import exact
+from wardrop.problems.equilibrium.generation import changed
 from wardrop.problems.equilibrium.generation.reading import uses_routes
 from wardrop.problems.equilibrium.generation.route_fit import fitted_routes
+from wardrop.problems.equilibrium.generation.start import TUNING, fixed_routes
 from wardrop.problems.equilibrium.inputs import Inputs, read_inputs
+from wardrop.problems.equilibrium.methods import FORMULATIONS, METHODS, generate_routes, warm_start
 from wardrop.problems.equilibrium.options import SO, UE, EquilibriumOptions
 from wardrop.problems.equilibrium.result import EquilibriumResult
-from wardrop.problems.equilibrium.tables import flows_from, routes_from, tables_of
-
-
-def _method(algorithm: Callable[..., Flows]) -> Callable[[Inputs, Run[EquilibriumOptions]], Flows]:
-    """An algorithm on an assignment, with what all of them share: warm starts and entropy."""
-
-    def method(inputs: Inputs, run: Run[EquilibriumOptions]) -> Flows:
-        asked = run.options
-        if not asked.max_entropy:
-            return algorithm(inputs.assignment, run, _warm_start(inputs, asked))
-        if run.customize is not None:
-            raise InputError("max_entropy cannot be combined with customize. Leave one out.")
-        run.options = replace(asked, gap=min(asked.gap, entropy.GAP_FOR_TIES))
-        flows = algorithm(inputs.assignment, run, _warm_start(inputs, asked))
-        run.options = asked
-        run.progress("Spreading trips over the routes that tie")
-        return entropy.most_likely(flows, run)
-
-    return method
-
-
-def _warm_start(inputs: Inputs, options: EquilibriumOptions) -> Routes | None:
-    """Routes that no longer exist in this case are left out: a start is only a hint."""
-    if options.start is None:
-        return None
-    tables = getattr(options.start, "tables", {"route_flows": options.start})
-    routes = routes_from(tables, inputs.assignment)
-    return routes.select(routes.are_paths(inputs.assignment.demand, inputs.assignment.network))
-
-
-_FORMULATIONS = {
-    "route": beckmann_route.build,
-    "link": beckmann_link.build,
-    "mpec": wardrop_mpec.build,
-}
-_METHODS = {
-    "exact": Method.exact(_method(exact.solve)),
-    **{name: Method(_method(partial(classical.iterate, name))) for name in classical.ALGORITHMS},
-}
+from wardrop.problems.equilibrium.tables import flows_from, tables_of
+from wardrop.solvers.equilibrium.route_search import starting_routes
 
 
 class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumResult]):
-    _formulations_agree = True
-    _default_solver = "ipopt"
     _result_type = EquilibriumResult
     _minimises: ClassVar[str]
 
@@ -79,21 +41,45 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
         return example("braess")
 
     def read_inputs(self, run: Run[EquilibriumOptions]) -> Inputs:
+        if run.is_changed and run.options.max_entropy:
+            raise InputError(
+                "max_entropy cannot be combined with customize, or any other change to the model. "
+                "Leave one out."
+            )
         own = {"toll_factor": self.case.toll_factor, "distance_factor": self.case.distance_factor}
         unset = {name: x for name, x in own.items() if getattr(run.options, name) is None}
         run.options = run.options.updated(unset)
         return read_inputs(self.case, run.options, run.notes)
 
-    def _build(self, inputs: Inputs, run: Run[EquilibriumOptions]) -> Any:
-        """A model of routes comes with those that an equilibrium needs, found by solving."""
-        start = exact.starting_routes(inputs.assignment, _warm_start(inputs, run.options))
-        model = exact.build_at(run, inputs.assignment, start)
-        if not uses_routes(model):
-            return model
-        search = replace(run, formulation=beckmann_route.build)
-        generation = exact.Generation(inputs.assignment, search)
-        generation.equilibrate(start)
-        return exact.build_at(run, inputs.assignment, generation.pool or start)
+    def build_model(self, inputs: Inputs, run: Run[EquilibriumOptions]) -> Built[Flows]:
+        routes = self._routes_needed(inputs, run)
+        return Built(
+            changed.build_over(inputs, run, routes),
+            read=lambda model, run: changed.read_changed(model, inputs, routes, run),
+            solve=lambda model, run: run.solve(model, TUNING),
+        )
+
+    def _routes_needed(self, inputs: Inputs, run: Run[EquilibriumOptions]) -> Routes:
+        """Unless they are fixed, a model of routes gets those of its optimum, found by solving."""
+        if (fixed := fixed_routes(inputs.assignment, run)) is not None:
+            return fixed
+        start = starting_routes(inputs.assignment, warm_start(inputs, run.options))
+        if not uses_routes(run.build(inputs.over(start))):
+            return start
+        search = run.again() if run.is_changed else run.again(formulation=self._registry.default)
+        return generate_routes(inputs, search)[1]
+
+    def score_answer(self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]) -> Flows:
+        routes = fixed_routes(inputs.assignment, run)
+        if routes is None and answer.routes is None:
+            fitted = fitted_routes(answer, flow_tolerance(run.options.gap), run)
+            answer = replace(answer, routes=fitted, routes_are_fitted=True)
+        return changed.score(inputs, answer, run, routes or self._routes_needed(inputs, run))
+
+    def certify_changed(
+        self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]
+    ) -> Certificate:
+        return changed.over_routes(run.accepted.certificate(), answer, run.options.gap)
 
     def certify_answer(
         self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]
@@ -106,23 +92,27 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
             replace(answer, routes=routes, routes_are_fitted=True), run.options.gap, self._minimises
         )
 
-    def objective_of(self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]) -> float:
-        return inputs.assignment.costs.beckmann(answer.link_flow)
+    def objective_of(
+        self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]
+    ) -> float | None:
+        if run.accepted.objective is not None:
+            return run.accepted.objective
+        return answer.assignment.costs.beckmann(answer.link_flow)
 
     def unique_part(self, inputs: Inputs, answer: Flows) -> pd.Series:
         links = pd.Series(answer.link_flow, "link " + inputs.assignment.network.link_ids)
         return links[inputs.assignment.costs.rising]
 
     def write_tables(self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]) -> Findings:
-        history = pd.DataFrame(run.history)
-        tables = Tables({**tables_of(answer, inputs.paid), "history": history})
+        history, paid = pd.DataFrame(run.history), _paid(inputs, answer)
+        tables = Tables({**tables_of(answer, paid), "history": history})
         links = tables["link_flows"]
-        delays = links.set_index("link_id")["cost"] - inputs.paid.when_empty
+        delays = links.set_index("link_id")["cost"] - paid.when_empty
         return Findings(
             tables=tables,
             figures={
                 "total_cost": _total_cost(inputs, answer),
-                "trips_assigned": float(inputs.assignment.demand.trips.sum()),
+                "trips_assigned": float(answer.assignment.demand.trips.sum()),
                 "trips_within_zones": inputs.trips_within_zones,
             },
             charts=charts_of(links, delays, history),
@@ -136,21 +126,15 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
         return flows_from(tables, inputs.assignment)
 
 
-class UserEquilibrium(_StaticAssignment):
+class UserEquilibrium(_StaticAssignment, name=UE, formulations=FORMULATIONS, methods=METHODS):
     """Flows under which no trip could lower its cost by taking another route."""
 
-    _entry = UE
-    _formulations: ClassVar = dict(_FORMULATIONS)
-    _methods: ClassVar = dict(_METHODS)
     _minimises = "Beckmann's objective"
 
 
-class SystemOptimum(_StaticAssignment):
+class SystemOptimum(_StaticAssignment, name=SO, formulations=FORMULATIONS, methods=METHODS):
     """Flows of least total cost: the equilibrium under marginal costs."""
 
-    _entry = SO
-    _formulations: ClassVar = dict(_FORMULATIONS)
-    _methods: ClassVar = dict(_METHODS)
     _minimises = "the total cost"
 
     def read_inputs(self, run: Run[EquilibriumOptions]) -> Inputs:
@@ -169,13 +153,14 @@ class SystemOptimum(_StaticAssignment):
 
     def _equilibrium(self, inputs: Inputs, run: Run[EquilibriumOptions]) -> Flows | None:
         """The certified user equilibrium by the same method, or a note of why there is none."""
-        reason = "the model was customised."
-        if run.customize is None:
-            options = replace(run.options, max_entropy=False)
-            rerun = replace(run, options=options, history=[], notes=[], stopped="")
+        reason = "the model was changed."
+        if not run.is_changed:
+            rerun = run.again(options=replace(run.options, max_entropy=False))
+            find = self._registry.methods[run.method].find or run.formulation.strategy
+            assert find is not None
             selfish = replace(inputs, assignment=replace(inputs.assignment, costs=inputs.paid))
             try:
-                flows = self._methods[run.method].find(selfish, rerun)
+                flows = find(selfish, rerun)
                 if self.certify_answer(selfish, flows, rerun).passed:
                     return flows
                 reason = f"the user equilibrium was not certified. {rerun.stopped}"
@@ -186,4 +171,8 @@ class SystemOptimum(_StaticAssignment):
 
 
 def _total_cost(inputs: Inputs, flows: Flows) -> float:
-    return float(flows.link_flow @ inputs.paid.cost(flows.link_flow))
+    return float(flows.link_flow @ _paid(inputs, flows).cost(flows.link_flow))
+
+
+def _paid(inputs: Inputs, flows: Flows) -> LinkCosts:
+    return inputs.paid if flows.change is None else flows.change.paid

@@ -191,9 +191,9 @@ class Sensitivity:
 
 
 def _refuse_unfit(flows: Flows) -> None:
-    if flows.side is not None:
+    if flows.change is not None:
         raise InputError(
-            "Sensitivity does not cover a customised model. Solve without customize, or compare "
+            "Sensitivity does not cover a changed model. Solve without customize, or compare "
             "two solves."
         )
     if not abs(flows.gap) <= GAP_FOR_TIES:

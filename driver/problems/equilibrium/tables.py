@@ -28,17 +28,18 @@ def tables_of(flows: Flows, paid: LinkCosts) -> dict[str, LazyTable]:
     links = network.table().assign(flow=flows.link_flow, cost=cost)
     if paid is not flows.assignment.costs:
         links["marginal_toll"] = flows.assignment.costs.cost(flows.link_flow) - cost
-    if flows.side is not None:
-        links["shadow_price"] = flows.side.price
+    if flows.change is not None:
+        links["shadow_price"] = flows.change.shadow_price
     if flows.entropy_price is not None:
         links["entropy_price"] = flows.entropy_price
     assert flows.routes is not None
     route_cost = flows.routes.cost(cost)
     spent = np.bincount(flows.routes.pair, flows.routes.flow * route_cost, minlength=len(demand))
+    mean = np.divide(spent, demand.trips, out=np.full(len(demand), np.nan), where=demand.trips > 0)
     return {
         "link_flows": links,
         "route_flows": partial(_route_table, flows.routes, flows.assignment, route_cost),
-        "od_costs": demand.table(network).assign(trips=demand.trips, cost=spent / demand.trips),
+        "od_costs": demand.table(network).assign(trips=demand.trips, cost=mean),
     }
 
 

@@ -14,8 +14,8 @@ from itertools import islice
 import numpy as np
 
 from wardrop.core.certificate import Certificate, Check, Claim
-from wardrop.core.customization import SideConditions, side_checks
 from wardrop.core.run import Run
+from wardrop.core.side_conditions import SideConditions, side_checks
 from wardrop.data.arrays import Floats, sum_by
 from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.problems.path_flows.alternation import Round, alternate, flow_scale

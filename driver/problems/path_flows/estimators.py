@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wardrop.core.customization import SideConditions
 from wardrop.core.run import NO_MUMPS_SCALING, Run, Tuning
+from wardrop.core.side_conditions import SideConditions
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError
 from wardrop.models.indexed import values

@@ -15,8 +15,8 @@ from wardrop.data.estimation.probes import probe_routes
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
 from wardrop.problems.equilibrium import entropy
-from wardrop.problems.equilibrium.generation.tight import tight_equilibrium
 from wardrop.problems.equilibrium.inputs import read_inputs as read_assignment
+from wardrop.problems.equilibrium.lower_level import precise_equilibrium
 from wardrop.problems.equilibrium.options import EquilibriumOptions
 from wardrop.problems.path_flows.options import PathFlowOptions
 
@@ -131,7 +131,7 @@ def _generated(assignment: Assignment, wanted: Flags, run: Run[PathFlowOptions])
     """The wanted pairs' routes in the prior's equilibrium, with their likeliest shares."""
     run.progress("Finding equilibrium routes for the pairs with no probes")
     demand = assignment.demand
-    flows = tight_equilibrium(assignment, None, run, _MOST_PAIRS_FOR_IPOPT)
+    flows = precise_equilibrium(assignment, None, run, _MOST_PAIRS_FOR_IPOPT)
     is_tight = flows.gap <= entropy.GAP_FOR_TIES
     kind = "routes of one of the prior's equilibria"
     if len(demand) <= _MOST_PAIRS_FOR_ENTROPY and is_tight:

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.problem import Method, Problem
+from wardrop.core.formulation import Method
+from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
 from wardrop.core.run import Run
 from wardrop.core.tables import Tables
@@ -44,7 +45,7 @@ def _method(estimator: Estimator, *, exactly: bool = False) -> Method:
     def find(inputs: Inputs, run: Run[PathFlowOptions]) -> _Answer:
         return _Answer(alternate(inputs.evidence, run, estimator, exactly=exactly).estimate)
 
-    return Method(find, formulations=None, solves_models=estimator is by_model)
+    return Method(find, None, estimator is by_model, estimator is by_model)
 
 
 class PathFlows(Problem[PathFlowOptions, Inputs, _Answer, Result]):

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wardrop.core.certificate import Certificate, Check, Claim
-from wardrop.core.customization import side_checks
 from wardrop.core.run import Run
+from wardrop.core.side_conditions import side_checks
 from wardrop.data.arrays import Floats, largest
 from wardrop.problems.dynamic_od.flow_checks import feasibility, tally
 from wardrop.problems.ramp_od.expressway import Expressway

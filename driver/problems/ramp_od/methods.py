@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wardrop.core.customization import SideConditions
 from wardrop.core.run import Run, Tuning
+from wardrop.core.side_conditions import SideConditions
 from wardrop.data.arrays import Floats, largest, sum_by
 from wardrop.data.errors import listing
 from wardrop.problems.dynamic_od.time_loop import in_turn

@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.problem import Method, Problem
+from wardrop.core.formulation import Method
+from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
 from wardrop.core.run import Run
 from wardrop.core.tables import Tables

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wardrop.core.certificate import Certificate, Check, Claim
-from wardrop.core.customization import SideConditions, side_checks
+from wardrop.core.side_conditions import SideConditions, side_checks
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.daily import SOURCES, Survey
 from wardrop.problems.equilibrium.flows import Flows

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.problem import Method, Problem
+from wardrop.core.formulation import Method
+from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
 from wardrop.core.run import Run
 from wardrop.core.tables import Tables
@@ -35,7 +36,7 @@ class TrafficState(Problem[TrafficStateOptions, Survey, Estimate, Result]):
     _formulations: ClassVar = {"mpcc": mpcc.build}
     _methods: ClassVar = {
         "exact": Method.exact(exact.solve),
-        "sensitivity": Method(sensitivity.solve, solves_models=True),
+        "sensitivity": Method(sensitivity.solve, takes_solver=True),
     }
     _formulations_agree = True
     _default_solver = "ipopt"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.core.customization import SideConditions
 from wardrop.core.run import NO_MUMPS_SCALING, Run, Tuning
+from wardrop.core.side_conditions import SideConditions
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.daily import USUAL_VARIANCE, State, Survey
 from wardrop.data.routes import Routes

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from wardrop.core.run import Duals, Run
+from wardrop.core.run import Run
+from wardrop.core.solving import Duals
 from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.estimation.daily import State, Survey

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from wardrop.core.certificate import Certificate, Claim
-from wardrop.core.problem import Method
+from wardrop.core.formulation import Method
 from wardrop.core.result import Findings
 from wardrop.core.run import Run
 from wardrop.data.dynamic_assignment.queues import Traffic

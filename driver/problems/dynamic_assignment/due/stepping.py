@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.core.run import Duals, Run
+from wardrop.core.run import Run
+from wardrop.core.solving import Duals
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, SolveError

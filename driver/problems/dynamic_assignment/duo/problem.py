@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.certificate import Certificate, Claim
-from wardrop.core.problem import Method
+from wardrop.core.formulation import Method
 from wardrop.core.result import Findings
 from wardrop.core.run import Run, Tuning
 from wardrop.data.arrays import Floats, Ints, best_in_group

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.core.customization import side_checks
 from wardrop.core.run import NO_MUMPS_SCALING, Run, Tuning
+from wardrop.core.side_conditions import side_checks
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.estimation.observations import Site
 from wardrop.models.dynamic_od.moving_horizon import Window

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from wardrop.core.customization import SideConditions
 from wardrop.core.run import Run, Tuning
+from wardrop.core.side_conditions import SideConditions
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.estimation.observations import Observations, Site

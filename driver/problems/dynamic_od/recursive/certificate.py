@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wardrop.core.certificate import Certificate, Check, Claim
-from wardrop.core.customization import side_checks
+from wardrop.core.side_conditions import side_checks
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
 from wardrop.data.estimation.observations import Observations
 from wardrop.problems.dynamic_od.flow_checks import tally

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.core.customization import SideConditions
 from wardrop.core.run import Run
+from wardrop.core.side_conditions import SideConditions
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.estimation.observations import Observations
 from wardrop.problems.dynamic_od.lower_level import Follower, RouteChoice, disagreement

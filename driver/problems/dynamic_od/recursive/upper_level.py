@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyomo.environ as pyo
 
-from wardrop.core.customization import SideConditions
 from wardrop.core.run import Run, Tuning
+from wardrop.core.side_conditions import SideConditions
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.estimation.observations import Observations
 from wardrop.models.indexed import fill, values

@@ -1,1 +1,1 @@
-"""Solving Pyomo models over a set of routes that grows."""
+"""Solving the formulations of a static assignment, over a set of routes that may grow."""

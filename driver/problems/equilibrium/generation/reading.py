@@ -1,63 +1,84 @@
 """Flows from a solved model of any formulation.
 
 A formulation has `link_flow[link]`, and either `origin_flow[origin, link]` or `route_flow[r]`,
-where r is a position among the routes that it was given. If a pair's busiest route has no
-variable, it carries the rest of the pair's trips.
+where r is a route's name or its position among those that the model got. If a pair's busiest
+route has no position there, it carries the rest of the pair's trips.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from wardrop.data.arrays import Floats, sum_by
 from wardrop.data.assignment import Assignment
-from wardrop.data.errors import InputError
+from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.routes import Routes
 from wardrop.models.indexed import values
+from wardrop.problems.equilibrium.flows import Flows
 from wardrop.solvers.equilibrium.decomposition import decompose
+from wardrop.solvers.rounding import mended
 
 _ROUNDING = 1e-6
 
 
 def uses_routes(model: Any) -> bool:
-    has = {name for name in ("link_flow", "origin_flow", "route_flow") if hasattr(model, name)}
-    if "link_flow" not in has or len(has) < 2:
-        raise InputError(
-            f"The model {model.local_name!r} lacks a variable that answers are read from. Give it "
-            "link_flow[link], and either origin_flow[origin, link] or route_flow[route]."
-        )
-    return "route_flow" in has
+    return model.component("route_flow") is not None
 
 
-def read_routes(model: Any, assignment: Assignment, given: Routes) -> Routes:
-    """The solver's rounding is mended. Anything larger is left for the certificate to find."""
-    network, demand = assignment.network, assignment.demand
-    if uses_routes(model):
-        flow, numbers = np.zeros(len(given)), np.array(list(model.route_flow), dtype=np.int64)
-        flow[numbers] = values(model.route_flow)
-        main = np.setdiff1d(given.busiest(), numbers)
-        flow[main] = (demand.trips - sum_by(given.pair, flow, len(demand)))[given.pair[main]]
-        routes = given.with_flow(flow)
-    else:
-        origins, links = ([index[part] for index in model.origin_flow] for part in (0, 1))
-        cell = (
-            positions(network.node_ids[demand.origins], origins),
-            positions(network.link_ids, links),
-        )
-        origin_flow = np.zeros((len(demand.origins), network.n_links))
-        origin_flow[cell] = values(model.origin_flow)
-        # With no flow, the given routes stand in for a pair too small for the solver to notice.
-        routes = decompose(network, demand, origin_flow).followed_by(given.idle())
-    mended = routes.carrying(demand.trips)
-    change = np.abs(mended.flow - routes.flow)
-    size = np.maximum(demand.trips[routes.pair], assignment.typical_flow)
-    return mended if (change <= _ROUNDING * size).all() else routes
-
-
-def read_link_flow(model: Any, assignment: Assignment, routes: Routes) -> Floats:
-    """The routes' loads where the model agrees with them, and on links that cost nothing."""
-    loads = routes.link_flow(assignment.network.n_links)
-    stated = values(model.link_flow)
+def read_flows(model: Any, assignment: Assignment, known: Routes) -> Flows:
+    """With the routes' loads where the model agrees with them, and on links that cost nothing."""
+    routes = read_routes(model, assignment, known)
+    loads, stated = routes.link_flow(assignment.network.n_links), link_flow_in(model, assignment)
     agrees = np.abs(stated - loads) <= _ROUNDING * np.maximum(loads, assignment.typical_flow)
-    return np.where(agrees | (assignment.costs.cost(stated) == 0), loads, stated)
+    is_free = assignment.costs.cost(stated) == 0
+    return Flows(assignment, np.where(agrees | is_free, loads, stated), routes)
+
+
+def link_flow_in(model: Any, assignment: Assignment) -> Floats:
+    links = assignment.network.link_ids
+    if lacking := [link for link in links.tolist() if link not in model.link_flow]:
+        raise InputError(f"link_flow lacks the link {listing(lacking)}. Index it by all link ids.")
+    return values({link: model.link_flow[link] for link in links.tolist()})
+
+
+def read_routes(model: Any, assignment: Assignment, known: Routes) -> Routes:
+    routes = _on_routes(model, assignment, known) if uses_routes(model) else None
+    routes = _by_origin(model, assignment, known) if routes is None else routes
+    trips = assignment.demand.trips
+    return routes.with_flow(mended(routes.flow, routes.pair, trips, assignment.typical_flow))
+
+
+def _on_routes(model: Any, assignment: Assignment, known: Routes) -> Routes:
+    network, demand, index = assignment.network, assignment.demand, list(model.route_flow)
+    if index and isinstance(index[0], str):
+        routes = Routes.named(index, demand, network)
+        if not (sound := routes.are_paths(demand, network)).all():
+            raise InputError(
+                f"route_flow[{index[int(sound.argmin())]}] names no route of a pair with trips. "
+                "Name a route by its link ids, with spaces between them."
+            )
+        return routes.with_flow(values(model.route_flow))
+    if not all(isinstance(r, int | np.integer) and 0 <= r < len(known) for r in index):
+        raise InputError("Index route_flow by the routes' names: link ids with spaces between.")
+    flow, numbers = np.zeros(len(known)), np.array(index, dtype=np.int64)
+    flow[numbers] = values(model.route_flow)
+    main = np.setdiff1d(known.busiest(), numbers)
+    flow[main] = (demand.trips - sum_by(known.pair, flow, len(demand)))[known.pair[main]]
+    return known.with_flow(flow)
+
+
+def _by_origin(model: Any, assignment: Assignment, known: Routes) -> Routes:
+    network, demand = assignment.network, assignment.demand
+    origins, links = ([index[part] for index in model.origin_flow] for part in (0, 1))
+    origin = positions(network.node_ids[demand.origins], origins)
+    link, flow = positions(network.link_ids, links), values(model.origin_flow)
+    origin_flow = np.zeros((len(demand.origins), network.n_links))
+    origin_flow[origin, link] = flow
+    ending = np.zeros((len(demand.origins), network.n_nodes))
+    np.add.at(ending, (origin, network.head[link]), flow)
+    np.subtract.at(ending, (origin, network.tail[link]), flow)
+    carried = replace(demand, trips=ending[demand.origin_number, demand.destination].clip(0))
+    # With no flow, the known routes stand in for a pair too small for the solver to notice.
+    return decompose(network, carried, origin_flow).followed_by(known.idle())

@@ -2,21 +2,22 @@
 
 import time
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from wardrop.core.run import Run, Tuning
+from wardrop.data.arrays import Floats
 from wardrop.data.errors import SolveError
 from wardrop.data.routes import Routes
 from wardrop.models.equilibrium import route_fit
 from wardrop.problems.equilibrium.flows import Flows
-from wardrop.problems.equilibrium.generation.exact import better_routes
 from wardrop.problems.equilibrium.generation.reading import read_routes
+from wardrop.solvers.equilibrium.route_search import better_routes
 from wardrop.solvers.equilibrium.tied_routes import tied_routes
+from wardrop.strategies.column_generation import column_generation
 
-_MOST_SECONDS = 60
+_MOST_SECONDS, _MOST_ROUNDS = 60, 10_000
 _TUNING: Tuning = {
     "HiGHS": [{"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}]
 }
@@ -25,24 +26,30 @@ _TUNING: Tuning = {
 def fitted_routes(flows: Flows, tolerance: float, run: Run[Any]) -> Routes | None:
     """The routes that exceed the link flows least, or None if the search did not end."""
     assignment, routes = flows.assignment, _likely_routes(flows)
-    # The time limit is for finding an answer, so judging one has a clock of its own.
-    run = replace(run, deadline=time.perf_counter() + _MOST_SECONDS)
+    # The time limit is for finding an answer, so certifying one has a clock of its own.
+    run = run.again(deadline=time.perf_counter() + _MOST_SECONDS)
     size = np.maximum(flows.link_flow, assignment.typical_flow)
     # Among routes that avoid the excess equally well, the cheap ones are the likely ones.
     tie_break = 1e-7 * flows.price / assignment.typical_cost(routes)
-    while True:
+
+    def solve(routes: Routes) -> tuple[Routes, Floats]:
         model = route_fit.build(assignment, routes, flows.link_flow)
-        try:
-            duals = run.solve_auxiliary(model, _TUNING, "highs").duals
-        except SolveError:
-            return None
-        routes = read_routes(model, assignment, routes)
-        if (routes.link_flow(len(size)) - flows.link_flow <= tolerance * size).all():
-            return routes
+        duals = run.solve_auxiliary(model, _TUNING, "highs").duals
         price = np.maximum([-duals[row] for row in model.within_given_flow.values()], 0.0)
-        if not len(better := better_routes(assignment, price + tie_break, routes)):
-            return routes
-        routes = routes.followed_by(better)
+        return read_routes(model, assignment, routes), price
+
+    def price(solution: tuple[Routes, Floats]) -> Routes | None:
+        routes, link_price = solution
+        if (routes.link_flow(len(size)) - flows.link_flow <= tolerance * size).all():
+            return None
+        better = better_routes(assignment, link_price + tie_break, routes)
+        return routes.followed_by(better) if len(better) else None
+
+    try:
+        routes, _ = column_generation(routes, solve, price, run, _MOST_ROUNDS)
+    except SolveError:
+        return None
+    return None if run.stopped else routes
 
 
 def _likely_routes(flows: Flows) -> Routes:

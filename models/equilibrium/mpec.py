@@ -13,24 +13,28 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
-from wardrop.data.assignment import Assignment
-from wardrop.data.routes import Routes
-from wardrop.models.equilibrium.link_flows import add_link_flows
+from wardrop.data.assignment import AssignmentInputs
 from wardrop.models.equilibrium.route_choice import RouteChoice
 from wardrop.models.indexed import by_id, products
+from wardrop.models.parts.assignment import add_link_flows
+from wardrop.models.parts.link_costs import add_cost_parameters
 from wardrop.models.scaling import scale
 
 
-def build(assignment: Assignment, routes: Routes) -> Any:
+def build(inputs: AssignmentInputs) -> Any:
     """Wardrop's conditions as complementarity, with routes generated as they are needed."""
+    assignment, routes = inputs.assignment, inputs.start
     costs, n_links = assignment.costs, assignment.network.n_links
     choice = RouteChoice(
         assignment, routes, np.flatnonzero(np.bincount(routes.pair)[routes.pair] > 1)
     )
     pair_of = {route: pair for pair, own in choice.routes_of.items() for route in own}
 
-    model = pyo.ConcreteModel("Wardrop's conditions as complementarity")
-    add_link_flows(model, assignment, routes)
+    model = pyo.ConcreteModel(
+        f"Wardrop's conditions{' at marginal costs' if inputs.paid else ''} as complementarity"
+    )
+    add_link_flows(model, inputs)
+    cost = add_cost_parameters(model, inputs).cost
     choice.add_route_flows(model, pyo.Reals)
     start = by_id(costs.cost(routes.link_flow(n_links)), model.links)
     model.link_cost = pyo.Var(model.links, initialize=start, doc="c: minutes on each link")
@@ -53,8 +57,7 @@ def build(assignment: Assignment, routes: Routes) -> Any:
 
     @model.Constraint(model.links, doc="A link's cost follows from its flow")
     def link_cost_definition(model: Any, link: str) -> Any:
-        a = model.links.ord(link) - 1
-        return model.link_cost[link] - costs.expression(a, model.link_flow[link]) == 0
+        return model.link_cost[link] - cost(link, model.link_flow[link]) == 0
 
     flows = (model.link_flow, model.route_flow, model.demand_is_met, model.link_flow_definition)
     scale(model, assignment.typical_flow, *flows, model.wardrop)

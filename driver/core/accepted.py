@@ -1,0 +1,71 @@
+"""The models whose values make up an answer, and one certificate for them all."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from wardrop.core.certificate import Certificate, Check, Claim
+from wardrop.core.solving import Duals
+
+_WEAKEST_FIRST = (Claim.STATIONARY_POINT, Claim.BOUND, Claim.FIXED_POINT, Claim.GLOBAL_OPTIMUM)
+
+
+@dataclass
+class AcceptedModels:
+    count: int = 0
+    """Of those that were certified."""
+    objective: float | None = None
+    """The sum of theirs."""
+    maximises: bool = False
+    _weakest: Certificate | None = None
+    _worst: dict[str, Check] = field(default_factory=dict)
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """Each where it is worst."""
+        return tuple(self._worst.values())
+
+    def certify(self, model: Any, guess: Duals, place: str) -> Duals:
+        """Returns the multipliers that the certificate rests on."""
+        import pyomo.environ as pyo
+
+        from wardrop.core.model_certificate import examine
+
+        guess = guess if guess.model is model else Duals()
+        found = examine(model, guess.by_constraint or None, guess.by_variable or None)
+        self.count += 1
+        if found.objective is not None:
+            self.objective = (self.objective or 0.0) + found.objective
+        goals = model.component_data_objects(pyo.Objective, active=True)
+        self.maximises = any(not goal.is_minimizing() for goal in goals)
+        if self._weakest is None or _strength(found.certificate) < _strength(self._weakest):
+            self._weakest = found.certificate
+        for check in found.certificate.checks:
+            self.add_check(check, place)
+        return Duals(model, found.duals, found.reduced_costs)
+
+    def check_feasibility(self, model: Any, place: str) -> None:
+        from wardrop.core.model_certificate import feasibility_check
+
+        self.add_check(replace(feasibility_check(model), name="model_feasibility"), place)
+
+    def add_check(self, check: Check, place: str) -> None:
+        check = replace(check, worst=", ".join(filter(None, (place, check.worst))))
+        known = self._worst.get(check.name, check)
+        self._worst[check.name] = max(known, check, key=lambda each: each.severity)
+
+    def certificate(self) -> Certificate:
+        assert self._weakest is not None, "No model was accepted."
+        claim, statement = self._weakest.claim, self._weakest.statement
+        if self.count > 1 and claim is Claim.GLOBAL_OPTIMUM:
+            claim = Claim.EACH_STEP_OPTIMAL
+            statement = (
+                f"Each of the {self.count:,} models is convex, and was solved to its KKT "
+                "conditions with the earlier steps held fixed."
+            )
+        elif self.count > 1:
+            statement = f"Of the {self.count:,} models, least is shown for this one. {statement}"
+        return Certificate(claim, statement, self.checks)
+
+
+def _strength(certificate: Certificate) -> int:
+    return _WEAKEST_FIRST.index(certificate.claim) if certificate.claim in _WEAKEST_FIRST else 0

@@ -1,0 +1,1 @@
+"""The loops between models. Each knows nothing of the problem that it serves."""
