@@ -79,7 +79,7 @@ def examine(
             kkt = Kkt(scales, bounds, tolerance)
             found, statement = best_residuals(kkt, guess, deadline), ""
         claim, statement, more = _claim(kkt, found, statement, is_feasible, deadline)
-        checks += _kkt_checks(kkt, found)
+        checks += _kkt_checks(kkt, found, is_late=is_feasible and time.monotonic() > deadline)
         if len(form.discrete) and not len(form.pairs) and is_feasible and found.passed:
             searched = search(scales, tolerance, deadline)
             claim, statement = _integer_claim(scales, searched, claim)
@@ -139,11 +139,15 @@ def _guess(form: Form, duals: Any) -> Floats | None:
     return guess * form.numbers.objective_scale / form.numbers.row_scale
 
 
-def _kkt_checks(kkt: Kkt, found: Residuals) -> list[Check]:
+def _kkt_checks(kkt: Kkt, found: Residuals, *, is_late: bool) -> list[Check]:
     balance = "The objective's gradient must be finite, and balanced by the active constraints"
     if not found.passed and kkt.form.has_branches():
         balance += " (an Expr_if at a kink has no gradient: write it with abs or split variables)"
     slack = "A constraint or bound with a multiplier must be active"
+    if is_late and not found.passed:
+        balance, slack = (
+            f"{text} (the search for multipliers ran out of time)" for text in (balance, slack)
+        )
     gap = "The objective must be close to the Lagrangian bound"
     free, bounded = (np.where(found.at_bound == at, found.errors, 0.0) for at in (False, True))
     return [

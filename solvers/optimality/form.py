@@ -114,6 +114,9 @@ class _Translation(Program):
             constraint: self._add_relation(constraint)
             for constraint in model.component_data_objects(pyo.Constraint, active=True)
         }
+        for variable in model.component_data_objects(pyo.Var, active=True):
+            if variable.fixed and variable.value is not None:
+                self._add_limits(variable)
         self.pairs = []
         for condition in conditions:
             source, span = condition.source, condition.span
@@ -127,6 +130,21 @@ class _Translation(Program):
         """Of the objective's quadratic part, as it is written."""
         weights = self._weights.dense(numbers.parameters, (self._n_products, 1))
         return self._are_squares and bool((weights * numbers.objective_scale >= 0).all())
+
+    def constants(self, numbers: Numbers) -> Entries:
+        """The sizes of each row's constant terms, which fixed variables are among."""
+        row, column, data = self._rows.terms._entries(numbers.parameters, finite=True)
+        keep, shape = column < 0, (len(self.constraints), 1)
+        data = data[keep] * numbers.row_scale[row[keep]]
+        return Entries(row[keep], column[keep] + 1, data, shape).sizes
+
+    def _add_limits(self, fixed: Any) -> None:
+        """A fixed variable is a constant, but one that must keep to its domain."""
+        (lower, upper), value = fixed.bounds, fixed.value
+        if fixed.is_integer() and value != round(value):
+            self._add_row(fixed, round(value), split(fixed), round(value))
+        if (lower is not None and value < lower) or (upper is not None and value > upper):
+            self._add_row(fixed, lower, split(fixed), upper)
 
     def _add_relation(self, constraint: Any) -> int:
         relation = constraint.expr

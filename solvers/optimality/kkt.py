@@ -57,23 +57,29 @@ class Kkt:
         self.movable = bounds.lower[:n] < bounds.upper[:n]
         self.length = np.maximum(scales.length, ROUNDING**4)
         length, extent = self.length[:n] * self.movable, scales.extent[:n] * self.movable
-        slope, bend = np.abs(self.start.gradient), curvature @ length
-        flat = self._secant(bend)
+        real, flat = self._against_secant(length)
+        slope, bend = np.abs(self.start.gradient), real * (curvature @ length)
         # Where the gradient vanishes, as at an exact fit, its change nearby gives the scale.
         least = np.minimum(self.radius * bend + flat, 1 / scales.extent[:n])
         least += ROUNDING * (curvature @ np.abs(self.start.x) + np.abs(self.form.numbers.linear))
         self.size = float(np.where(self.movable, slope + bend + flat + least, 0.0) @ length)
         """How much the objective changes when each variable changes by its own length."""
         self._least = self._spread(np.where(self.movable, slope + least, 0.0), least)
-        self._bend = curvature @ extent + flat
+        self._bend = real * (curvature @ extent) + flat
 
-    def _secant(self, bend: Floats) -> Floats:
-        """The change of the gradient over a length, where the curvature vanishes too."""
+    def _against_secant(self, length: Floats) -> tuple[Floats, Floats]:
+        """Curvature at a point can mislead, so it is compared with the gradient a length away.
+
+        Returns the share of it that is real, which is small for x log x near 0, and what it
+        misses where it vanishes, as for x ** 4 at 0.
+        """
         if self.form.program.nonlinear_objective is None:
-            return np.zeros_like(bend)
+            return np.ones_like(length), np.zeros_like(length)
+        bend = self.scales.curvature @ length
         ahead, behind = (np.abs(at.gradient - self.start.gradient) for at in self.scales.probes)
-        secant = np.nan_to_num(np.fmin(ahead, behind), posinf=0.0)
-        return np.where(bend < secant / 10, secant / 10, 0.0)
+        most = 4 * np.fmax(ahead, behind) + self.form.quadratic.sizes @ length
+        least = np.nan_to_num(np.fmin(ahead, behind), posinf=0.0) / 10
+        return np.fmin(most / bend, 1.0), np.where(bend < least, least, 0.0)
 
     def _spread(self, own: Floats, least: Floats) -> Floats:
         """A variable outside the objective takes the smallest force that a row passes on to it."""
@@ -109,10 +115,10 @@ class Kkt:
 
     @cached_property
     def _bend_with_rows(self) -> Floats:
-        n, terms = self.form.n, self.start.jacobian.sizes
+        terms = self.start.jacobian.sizes
         curved = np.where(self._bend > 0, self._bend, np.inf)
         by_row = terms.by_row(np.minimum, curved[terms.column] / terms.data, np.inf)
-        return np.nan_to_num(np.concatenate([self._bend[:n], by_row]), posinf=0.0)
+        return np.nan_to_num(np.concatenate([self._bend, by_row]), posinf=0.0)
 
     def residuals(self, point: Point, multipliers: Floats) -> Residuals:
         jacobian, bounds = point.jacobian, self.bounds

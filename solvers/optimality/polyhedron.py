@@ -20,7 +20,7 @@ class Polyhedron:
         self.lower, self.upper = bounds.lower[:n], bounds.upper[:n]
         self._row_lower, self._row_upper = bounds.lower[n:].copy(), bounds.upper[n:].copy()
         self._row_lower[nonlinear], self._row_upper[nonlinear] = -np.inf, np.inf
-        self._unit = scales.length[:n].copy()
+        self._unit = scales.extent[:n].copy()
         self._unit[self.form.discrete] = 1.0
 
     def is_nonnegative(self, linear: dict[int, float], constant: float, *, search: bool) -> bool:

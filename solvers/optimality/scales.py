@@ -40,8 +40,15 @@ class Scales:
         exact = (x == bounds.lower[: form.n]) | (x == bounds.upper[: form.n])
         exact[form.discrete] = True
         self.shift = length * np.random.default_rng(0).uniform(0.5, 1.0, form.n)
+        constants = form.program.constants(form.numbers)
+        total, is_constant = constants @ np.ones(1), terms @ np.ones(form.n) == 0
         own = terms @ np.where(exact, ROUNDING * np.abs(x), np.abs(x))
-        whole = terms @ length
+        own += np.where(is_constant, total, ROUNDING * total)
+        whole = terms @ length + total
+        # A lone constant that is compared with 0 has no scale but the model's units.
+        side = np.minimum(np.abs(bounds.lower), np.abs(bounds.upper))[form.n :]
+        is_lone = np.bincount(constants.row, minlength=form.m) == 1
+        whole[is_constant & is_lone & np.isclose(side, total, rtol=1e-12, atol=0)] += 0.1
         if form.program.nonlinear_rows:
             ahead, behind = (np.abs(probe.rows - point.rows) for probe in self.probes)
             whole += np.nan_to_num(np.fmin(ahead, behind), posinf=0.0) + np.abs(point.rows)
