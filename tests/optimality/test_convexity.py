@@ -130,9 +130,9 @@ def value_of(function, point):
         return np.nan
 
 
-def test_no_random_function_that_is_called_convex_rises_above_a_chord(count=150):
+def test_no_random_function_that_is_called_convex_rises_above_a_chord():
     rng, called = np.random.default_rng(0), 0
-    for number in range(count):
+    for number in range(150):
         function, low = random_function(rng, 3), (-3, 0)[number % 2]
         if is_called_convex(lambda *x, f=function: (f(*x),), (low, 3)):
             called += 1
@@ -142,4 +142,4 @@ def test_no_random_function_that_is_called_convex_rises_above_a_chord(count=150)
                     assert value_of(function, ends.mean(0)) <= chord + 1e-9 * (1 + abs(chord)), (
                         number
                     )
-    assert count / 10 < called < count
+    assert 15 < called < 150
