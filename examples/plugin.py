@@ -1,14 +1,7 @@
-"""A formulation and a method of your own, written outside the package.
+"""A formulation and a method of your own, for the command line.
 
-    wardrop example braess braess
-    wardrop verify ue braess --plugin examples/plugin.py
-
-A formulation of `ue` or `so` is given arrays in which links, nodes and pairs go by position:
-
-    assignment.network   link_ids, node_ids, tail, head, through
-    assignment.demand    origin, destination, trips
-    assignment.costs     expression(link, flow) and integral(link, flow), for Pyomo
-    routes               pair, flow, paths()
+wardrop example braess braess
+wardrop verify ue braess --plugin examples/plugin.py
 """
 
 import pyomo.environ as pyo
@@ -16,28 +9,23 @@ import pyomo.environ as pyo
 import wardrop as wd
 
 
-@wd.UserEquilibrium.register_formulation("textbook")
-def textbook(assignment, routes):
-    """Beckmann's program with a variable for every route, as it is usually printed."""
-    links, paths = list(assignment.network.link_ids), routes.paths()
+@wd.UserEquilibrium.register_formulation("textbook", like="route-flows")
+def textbook(inputs):
+    """Beckmann's program with a variable for every route, written out in full."""
     model = pyo.ConcreteModel("Beckmann's program, as in a textbook")
-    model.link_flow = pyo.Var(links, initialize=0, doc="Vehicles per hour on each link")
-    model.route_flow = pyo.Var(range(len(paths)), bounds=(0, None), doc="And on each route")
+    model.link_flow = v = pyo.Var(inputs.links, initialize=0, doc="v: a link's flow")
+    model.route_flow = h = pyo.Var(inputs.routes, bounds=(0, None), doc="h: a route's flow")
     model.beckmann = pyo.Objective(
-        expr=sum(assignment.costs.integral(a, model.link_flow[i]) for a, i in enumerate(links)),
-        doc="The sum of the cost integrals",
+        expr=sum(inputs.integral(a, v[a]) for a in inputs.links), doc="The cost integrals"
     )
 
-    @model.Constraint(range(len(assignment.demand)), doc="Every trip is made. Dual: its cost")
-    def demand(model, pair):
-        own = (model.route_flow[r] for r in model.route_flow if routes.pair[r] == pair)
-        return sum(own) == assignment.demand.trips[pair]
+    @model.Constraint(inputs.pairs, doc="Every trip is made. Dual: its cost")
+    def demand(model, *pair):
+        return sum(h[r] for r in inputs.routes_of[pair]) == inputs.trips[pair]
 
-    @model.Constraint(links, doc="Routes load their links. Dual: the link's cost")
+    @model.Constraint(inputs.links, doc="Routes load their links. Dual: the link's cost")
     def link_flow_definition(model, link):
-        a = links.index(link)
-        over = (model.route_flow[r] for r, path in enumerate(paths) if a in path)
-        return model.link_flow[link] - sum(over) == 0
+        return v[link] == sum(h[r] for r in inputs.routes if link in inputs.links_of[r])
 
     return model
 

@@ -395,9 +395,8 @@ class Problem(Hooks[OptionsT, InputsT, AnswerT], Generic[OptionsT, InputsT, Answ
                     result, reference
                 )
                 note = (
-                    "The model is not the built-in one, and is certified by its own conditions. "
-                    f"Its answer differs from the built-in's by up to {distance:.2%} of that "
-                    "answer's largest value."
+                    "The certificate is that of your model. The answer differs from the "
+                    f"built-in's by up to {distance:.2%} of the built-in's largest value."
                 )
         result.notes = (*result.notes, note)
         return result
