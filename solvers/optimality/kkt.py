@@ -16,6 +16,7 @@ from wardrop.solvers.optimality.lengths import NEAR
 from wardrop.solvers.optimality.scales import ROUNDING, Scales
 
 _MOST_HOPS = 20
+_LARGEST_PRICE = 1e6
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Kkt:
         self.form, self.start, self.radius = scales.form, scales.point, radius_of(tolerance)
         n, curvature = self.form.n, scales.curvature
         self.movable = bounds.lower[:n] < bounds.upper[:n]
+        self._curved_rows = n + np.array(list(self.form.program.nonlinear_rows), dtype=np.int64)
         self.length = np.maximum(scales.length, ROUNDING**4)
         length, extent = self.length[:n] * self.movable, scales.extent[:n] * self.movable
         real, flat = self._against_secant(length)
@@ -130,6 +132,10 @@ class Kkt:
         gains = np.where(bounds.lower == bounds.upper, 0.0, np.abs(reduced) * reach)
         errors = np.nan_to_num(gains / self.worth(forces, room), nan=np.inf, posinf=np.inf)
         errors[gains == 0] = 0.0
+        # Near a point with no multipliers, huge ones on curved rows can balance any gradient.
+        curved = self._curved_rows
+        price = np.abs(reduced[curved]) * self.length[curved] / (self.size or 1.0)
+        errors[curved] = np.maximum(errors[curved], self.tolerance * price / _LARGEST_PRICE)
         bought = np.nansum(np.abs(reduced) * bounds.excess(point.levels))
         bound = point.objective - gains.sum()
         # The difference of the objectives would drown in a large constant.
