@@ -35,6 +35,7 @@ nav:
       - elastic-due.md
   - Research:
       - workbench.md
+      - certificates.md
       - models.md
       - studies/index.md
       - studies/matsumoto.md
