@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from wardrop.data.case import Case
     from wardrop.data.examples import example
     from wardrop.data.files.folder import read_case, write_case
-    from wardrop.problems.dynamic_assignment.dso.problem import DynamicSystemOptimum
-    from wardrop.problems.dynamic_assignment.due.problem import DynamicUserEquilibrium
-    from wardrop.problems.dynamic_assignment.duo.problem import DynamicUserOptimum
+    from wardrop.problems.dso.problem import DynamicSystemOptimum
+    from wardrop.problems.due.problem import DynamicUserEquilibrium
+    from wardrop.problems.duo.problem import DynamicUserOptimum
     from wardrop.problems.dynamic_assignment.elastic.problem import ElasticDynamicEquilibrium
     from wardrop.problems.dynamic_od.online import OnlineOD
     from wardrop.problems.dynamic_od.problem import DynamicOD
@@ -75,9 +75,9 @@ _HOMES = {
     "Problem": "core.problem",
     "Certificate": "core.certificate",
     "DynamicOD": "problems.dynamic_od.problem",
-    "DynamicSystemOptimum": "problems.dynamic_assignment.dso.problem",
-    "DynamicUserEquilibrium": "problems.dynamic_assignment.due.problem",
-    "DynamicUserOptimum": "problems.dynamic_assignment.duo.problem",
+    "DynamicSystemOptimum": "problems.dso.problem",
+    "DynamicUserEquilibrium": "problems.due.problem",
+    "DynamicUserOptimum": "problems.duo.problem",
     "ElasticDynamicEquilibrium": "problems.dynamic_assignment.elastic.problem",
     "OnlineOD": "problems.dynamic_od.online",
     "PathFlows": "problems.path_flows.problem",

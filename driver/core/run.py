@@ -16,6 +16,7 @@ from wardrop.core.solving import Tuning as Tuning
 from wardrop.data.errors import InputError, SolveError
 from wardrop.solvers.backends.base import Outcome, Status
 from wardrop.solvers.backends.factory import IPOPT_NAMES
+from wardrop.solvers.deadline import within
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 InnerT = TypeVar("InnerT", bound=Options)
@@ -108,6 +109,12 @@ class Run(Generic[OptionsT]):
                     f"{self.family}, under the same names."
                 )
             return model
+        try:
+            return within(self.deadline - time.perf_counter(), lambda: self._build(inputs))
+        except TimeoutError:
+            raise SolveError(TIME_IS_UP) from None
+
+    def _build(self, inputs: Any) -> Any:
         model = call_builder(self.formulation.build, inputs)
         if self.is_built_in:
             return model

@@ -100,6 +100,8 @@ class Backend(ABC):
             return self._solve(model, Request(options or {}, deadline, warm_start, log))
         except KeyboardInterrupt:  # While Python is running, as when a model is translated.
             return Outcome(Status.INTERRUPTED, "The solve was interrupted.")
+        except TimeoutError:
+            return Outcome(Status.TIME_LIMIT, "The time limit came before the solver could start.")
         except MemoryError:
             return Outcome(Status.FAILED, OUT_OF_MEMORY)
 

@@ -50,7 +50,7 @@ class Highs(base.Backend):
         return base.SolverInfo("HiGHS", ".".join(map(str, parts)), "highspy")
 
     def _solve(self, model: Any, request: Request) -> Outcome:
-        program = Program.of(model, self._program)
+        program = Program.of(model, self._program, request.seconds_left)
         if program is not self._program:
             self._program, self._basis = program, None
         written = scaling.magnified(program.numbers())

@@ -130,7 +130,7 @@ class Ipopt(Backend):
         return program.accept(numbers, solved, end.x, duals)
 
     def _translate(self, model: Any) -> Nlp:
-        program = Program.of(model, self._nlp.program if self._nlp else None)
+        program = Program.of(model, self._nlp.program if self._nlp else None, request.seconds_left)
         if discrete := [variable for variable in program.variables if not variable.is_continuous()]:
             raise UnsupportedModelError(
                 f"Ipopt would treat {listing(variable.name for variable in discrete)} as "

@@ -14,8 +14,8 @@ from dynamic_assignment.queue_cases import (
 import wardrop as wd
 from support import DEMAND, LINKS, failed, table
 from wardrop.core.run import Run
-from wardrop.models.dynamic_assignment import time_expanded
-from wardrop.problems.dynamic_assignment.dso.program import solve_program
+from wardrop.models.dso import time_expanded
+from wardrop.problems.dso.program import solve_program
 from wardrop.problems.dynamic_assignment.loading import load
 from wardrop.problems.dynamic_assignment.options import DsoOptions
 from wardrop.solvers.dynamic_assignment.toll_bound import toll_bound

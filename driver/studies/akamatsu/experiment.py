@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from wardrop.problems.dynamic_assignment.dso.problem import DynamicSystemOptimum
-from wardrop.problems.dynamic_assignment.due.problem import DynamicUserEquilibrium
-from wardrop.problems.dynamic_assignment.duo.problem import DynamicUserOptimum
+from wardrop.problems.dso.problem import DynamicSystemOptimum
+from wardrop.problems.due.problem import DynamicUserEquilibrium
+from wardrop.problems.duo.problem import DynamicUserOptimum
 from wardrop.studies.akamatsu.networks import ring, two_routes
 from wardrop.studies.akamatsu.report import present
 

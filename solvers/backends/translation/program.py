@@ -30,6 +30,7 @@ from wardrop.solvers.backends.translation.splitting import (
     split,
     times,
 )
+from wardrop.solvers.deadline import within
 
 _CONSTANT_ROW_TOLERANCE = 1e-9
 
@@ -103,7 +104,7 @@ class Program:
             self._add_constraint(constraint)
 
     @classmethod
-    def of(cls, model: Any, last: "Program | None") -> "Program":
+    def of(cls, model: Any, last: "Program | None", seconds: float = np.inf) -> "Program":
         """The last translation if only parameters, bounds and values have changed since."""
         if last is not None and last.model is model:
             refuse_unhandled_components(model)
@@ -112,7 +113,7 @@ class Program:
                 return last
         # The many small lists would set off collections that cost more than the translation.
         with PauseGC():
-            return cls(model)
+            return within(seconds, lambda: cls(model))
 
     def column(self, variable: Any) -> int:
         if id(variable) not in self._column:

@@ -11,16 +11,16 @@ from wardrop.core.formulation import Method
 from wardrop.core.result import Findings
 from wardrop.core.run import Run
 from wardrop.data.dynamic_assignment.queues import Traffic
-from wardrop.models.dynamic_assignment import time_expanded
-from wardrop.problems.dynamic_assignment.base import DynamicProblem
-from wardrop.problems.dynamic_assignment.charts import toll_charts
-from wardrop.problems.dynamic_assignment.checks import caveat, physical_checks, reload_check
-from wardrop.problems.dynamic_assignment.dso.program import (
+from wardrop.models.dso import time_expanded
+from wardrop.problems.dso.program import (
     Solution,
     rounding_note,
     solve_program,
     steps_until,
 )
+from wardrop.problems.dynamic_assignment.base import DynamicProblem
+from wardrop.problems.dynamic_assignment.charts import toll_charts
+from wardrop.problems.dynamic_assignment.checks import caveat, physical_checks, reload_check
 from wardrop.problems.dynamic_assignment.loading import Loaded, tick_of
 from wardrop.problems.dynamic_assignment.options import DSO, DsoOptions
 from wardrop.problems.dynamic_assignment.route_swapping import swap_routes

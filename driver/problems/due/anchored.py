@@ -9,7 +9,7 @@ from wardrop.data.arrays import Floats, Ints, members, sum_by
 from wardrop.data.dynamic_assignment.flows import RouteFlows
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError
-from wardrop.models.dynamic_assignment.slices.data import SliceNetwork
+from wardrop.models.due.data import SliceNetwork
 from wardrop.solvers.dynamic_assignment.decomposition import routes_of_slices
 
 

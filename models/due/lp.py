@@ -12,9 +12,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.models.dynamic_assignment.slices import conditions
-from wardrop.models.dynamic_assignment.slices.data import Slice
-from wardrop.models.dynamic_assignment.slices.sides import (
+from wardrop.models.due import conditions
+from wardrop.models.due.data import Slice
+from wardrop.models.due.sides import (
     scale_as_vehicles,
     split_conditions,
     unknowns,

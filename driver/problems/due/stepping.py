@@ -12,13 +12,13 @@ from wardrop.core.solving import Duals
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, SolveError
-from wardrop.models.dynamic_assignment.slices import conditions
-from wardrop.problems.dynamic_assignment.due.anchored import Anchored, State
-from wardrop.problems.dynamic_assignment.due.attempts import Attempts, prepare
-from wardrop.problems.dynamic_assignment.due.cutting import Cutter
-from wardrop.problems.dynamic_assignment.due.labels import settle
-from wardrop.problems.dynamic_assignment.due.matrix import SliceMatrix
-from wardrop.problems.dynamic_assignment.due.residuals import TOLERANCE, errors
+from wardrop.models.due import conditions
+from wardrop.problems.due.anchored import Anchored, State
+from wardrop.problems.due.attempts import Attempts, prepare
+from wardrop.problems.due.cutting import Cutter
+from wardrop.problems.due.labels import settle
+from wardrop.problems.due.matrix import SliceMatrix
+from wardrop.problems.due.residuals import TOLERANCE, errors
 from wardrop.problems.dynamic_assignment.loading import Loaded, load, tick_of
 from wardrop.problems.dynamic_assignment.options import DueOptions
 

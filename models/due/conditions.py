@@ -24,7 +24,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from wardrop.data.arrays import members
-from wardrop.models.dynamic_assignment.slices.data import Slice, SliceNetwork
+from wardrop.models.due.data import Slice, SliceNetwork
 from wardrop.models.indexed import by_id, fill
 from wardrop.models.scaling import scale
 

@@ -11,7 +11,7 @@ from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.tables.schema import Column, Table
-from wardrop.problems.dynamic_assignment.due.anchored import Anchored, State
+from wardrop.problems.due.anchored import Anchored, State
 
 _TIMES = Table((signed("slice"), Column("node_id"), signed("time")), ("slice", "node_id"))
 _FLOWS = Table(

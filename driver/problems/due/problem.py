@@ -10,14 +10,14 @@ from wardrop.core.formulation import Method
 from wardrop.core.result import Findings
 from wardrop.core.run import Run
 from wardrop.data.dynamic_assignment.queues import Traffic
-from wardrop.models.dynamic_assignment.slices import conditions, gap, lp, milp, scholtes
+from wardrop.models.due import conditions, gap, lp, milp, scholtes
 from wardrop.output.charts import convergence_charts
+from wardrop.problems.due.anchored import Anchored, has_anchor
+from wardrop.problems.due.residuals import slice_checks
+from wardrop.problems.due.stepping import Equilibrium, middle_slice, solve_slices
+from wardrop.problems.due.tables import read_states, slice_tables
 from wardrop.problems.dynamic_assignment.base import DynamicProblem
 from wardrop.problems.dynamic_assignment.checks import caveat, gap_check, physical_checks
-from wardrop.problems.dynamic_assignment.due.anchored import Anchored, has_anchor
-from wardrop.problems.dynamic_assignment.due.residuals import slice_checks
-from wardrop.problems.dynamic_assignment.due.stepping import Equilibrium, middle_slice, solve_slices
-from wardrop.problems.dynamic_assignment.due.tables import read_states, slice_tables
 from wardrop.problems.dynamic_assignment.inputs import read_inputs
 from wardrop.problems.dynamic_assignment.options import DUE, DueOptions
 from wardrop.problems.dynamic_assignment.route_swapping import swap_routes

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from wardrop.data.arrays import Floats, Ints, largest
-from wardrop.models.dynamic_assignment.slices.data import Slice
+from wardrop.models.due.data import Slice
 
 _NEARLY_ZERO = 1e-9
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.data.dynamic_assignment.queues import ranges
-from wardrop.models.dynamic_assignment.slices.data import Pieces, Slice
-from wardrop.problems.dynamic_assignment.due.anchored import Anchored, State
-from wardrop.problems.dynamic_assignment.due.labels import free_flow_minutes, settle
+from wardrop.models.due.data import Pieces, Slice
+from wardrop.problems.due.anchored import Anchored, State
+from wardrop.problems.due.labels import free_flow_minutes, settle
 
 _INSTANT = 1e-10
 _FIRST_WINDOW = 2

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wardrop.data.arrays import Floats
-from wardrop.problems.dynamic_assignment.due.anchored import Anchored, State
+from wardrop.problems.due.anchored import Anchored, State
 
 _ON_TIME = 1e-7
 

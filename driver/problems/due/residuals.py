@@ -6,7 +6,7 @@ import numpy as np
 
 from wardrop.core.certificate import Check
 from wardrop.data.arrays import Floats, sum_by
-from wardrop.problems.dynamic_assignment.due.anchored import Anchored, State
+from wardrop.problems.due.anchored import Anchored, State
 from wardrop.problems.dynamic_assignment.loading import Loaded, load
 
 TOLERANCE = 1e-8

@@ -14,11 +14,11 @@ from wardrop.core.run import Run, Tuning
 from wardrop.data.arrays import Floats, Ints, best_in_group
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.network import positions
-from wardrop.models.dynamic_assignment import present_routes
+from wardrop.models.duo import present_routes
 from wardrop.models.indexed import values
+from wardrop.problems.duo.advice import Advice, Clock, Detours, follow
 from wardrop.problems.dynamic_assignment.base import DynamicProblem
 from wardrop.problems.dynamic_assignment.checks import caveat, physical_checks
-from wardrop.problems.dynamic_assignment.duo.advice import Advice, Clock, Detours, follow
 from wardrop.problems.dynamic_assignment.inputs import read_inputs
 from wardrop.problems.dynamic_assignment.loading import Loaded
 from wardrop.problems.dynamic_assignment.options import DUO, DuoOptions

@@ -8,10 +8,10 @@ import numpy as np
 from wardrop.core.run import NO_MUMPS_SCALING, Run, Tuning
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError, SolveError
-from wardrop.models.dynamic_assignment.slices import conditions, gap, lp, milp
-from wardrop.models.dynamic_assignment.slices.sides import UNKNOWNS, unknowns
+from wardrop.models.due import conditions, gap, lp, milp
+from wardrop.models.due.sides import UNKNOWNS, unknowns
 from wardrop.models.indexed import fill
-from wardrop.problems.dynamic_assignment.due.matrix import SliceMatrix
+from wardrop.problems.due.matrix import SliceMatrix
 from wardrop.solvers.backends.factory import IPOPT_NAMES
 from wardrop.solvers.dynamic_assignment import slice_newton
 
