@@ -86,7 +86,7 @@ class Ipopt(Backend):
         return self._engine.info
 
     def _solve(self, model: Any, request: Request) -> Outcome:
-        nlp = self._translate(model)
+        nlp = self._translate(model, request.seconds_left)
         program, numbers = nlp.program, nlp.numbers
         if outcome := program.decided_without_solver(numbers):
             return outcome
@@ -129,8 +129,8 @@ class Ipopt(Backend):
         duals = (-end.row_multipliers, -end.bound_multipliers)
         return program.accept(numbers, solved, end.x, duals)
 
-    def _translate(self, model: Any) -> Nlp:
-        program = Program.of(model, self._nlp.program if self._nlp else None, request.seconds_left)
+    def _translate(self, model: Any, seconds: float) -> Nlp:
+        program = Program.of(model, self._nlp.program if self._nlp else None, seconds)
         if discrete := [variable for variable in program.variables if not variable.is_continuous()]:
             raise UnsupportedModelError(
                 f"Ipopt would treat {listing(variable.name for variable in discrete)} as "
