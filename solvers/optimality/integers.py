@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -55,9 +56,10 @@ def search(scales: Scales, tolerance: float, deadline: float) -> Search:
         terms = np.abs(form.numbers.linear * answer.x)
         typical = np.median(terms[terms > 0]) / terms.mean() if terms.any() else 1.0
         ending = polyhedron.minimise(form.numbers.linear, gap=10 * tolerance * min(typical, 1.0))
+        found_by_search = [] if ending.x is None else [ending.x]
+        candidates = chain(found_by_search, () if np.isfinite(ending.bound) else candidates)
         if np.isfinite(ending.bound):
             searched = min(ending.bound + form.numbers.offset, answer.objective)
-        candidates = candidates if ending.x is None else iter([ending.x])
     better, gain = None, 0.0
     for candidate in candidates:
         point = form.at(form.rounded(candidate))

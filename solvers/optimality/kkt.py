@@ -57,7 +57,8 @@ class Kkt:
         n, curvature = self.form.n, scales.curvature
         self.movable = bounds.lower[:n] < bounds.upper[:n]
         self._curved_rows = n + np.array(list(self.form.program.nonlinear_rows), dtype=np.int64)
-        self.length = np.maximum(scales.length, ROUNDING**4)
+        span = np.where(bounds.lower < bounds.upper, bounds.upper - bounds.lower, np.inf)
+        self.length = np.maximum(np.minimum(scales.length, span), ROUNDING**4)
         length, extent = self.length[:n] * self.movable, scales.extent[:n] * self.movable
         real, flat = self._against_secant(length)
         slope, bend = np.abs(self.start.gradient), real * (curvature @ length)
@@ -67,6 +68,8 @@ class Kkt:
         self.size = float(np.where(self.movable, slope + bend + flat + least, 0.0) @ length)
         """How much the objective changes when each variable changes by its own length."""
         self._least = self._spread(np.where(self.movable, slope + least, 0.0), least)
+        # A huge linear term that a multiplier cancels must not hide a variable's curved terms.
+        self._most = np.where(bend > 0, np.maximum(100 * bend, 1 / self.length[:n]), np.inf)
         self._bend = real * (curvature @ extent) + flat
 
     def _against_secant(self, length: Floats) -> tuple[Floats, Floats]:
@@ -126,6 +129,7 @@ class Kkt:
         jacobian, bounds = point.jacobian, self.bounds
         reduced = np.concatenate([point.gradient - jacobian.T @ multipliers, multipliers])
         acting = np.abs(point.gradient) + jacobian.sizes.T @ np.abs(multipliers)
+        acting = np.fmin(acting, np.maximum(self._most, acting / 1000))
         forces = self._with_rows(point, np.nan_to_num(acting) + self._least)
         room = self.room(point, reduced)
         reach = np.minimum(room, self.length)

@@ -58,6 +58,19 @@ def test_a_huge_term_variable_or_constant_hides_no_other_error(parts, right, wro
     assert not certify(wrong, parts, POSITIVE, objective=objective).passed
 
 
+def test_a_huge_cost_or_bound_that_every_point_shares_hides_no_error():
+    def parts(x, y):
+        return 1e6 * (x + y) + x**2 + y**2, zero(x + y - 2)
+
+    assert certify((1, 1), parts, POSITIVE).passed
+    assert not certify((1.01, 0.99), parts, POSITIVE).passed
+    assert not certify((1e6 + 0.5,), lambda x: (x,), (1e6, 1e6 + 1)).passed
+
+
+def test_an_unbounded_integer_model_fails():
+    assert not certify((0, 0), lambda m, n: (-m, at_most(m - n, 1)), POSITIVE, integers=2).passed
+
+
 def test_a_big_m_hides_no_violation():
     def parts(y, x):
         return -x - 100 * y, at_most(x - 1e8 * (1 - y), 5)
