@@ -27,7 +27,7 @@ RENAMED: dict[str, Mapping[str, str]] = {
     #
     "ramp-od": {},
     #
-    "path-flows": {},
+    "path-flows": {"surprise": "relative_entropy"},
     #
     "traffic-state": {},
     #

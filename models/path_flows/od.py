@@ -12,27 +12,26 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.estimation.probe_evidence import Estimation
+from wardrop.data.estimation.path_flow_inputs import PathFlowInputs, has_finite_entropy
 from wardrop.models.path_flows.route_flows import (
     keep_count_sum,
     keep_pair_trips,
-    relative_entropy,
+    scale_objective,
     with_route_flows,
 )
-from wardrop.models.scaling import scale
 
 
-def build(estimation: Estimation) -> Any:
-    evidence = estimation.evidence
+def build(inputs: PathFlowInputs) -> Any:
+    inputs = inputs.over(has_finite_entropy(inputs))
+    model = with_route_flows("Route flows with fixed trips", inputs)
+    keep_pair_trips(model, inputs)
+    keep_count_sum(model, inputs)
 
-    model = with_route_flows("Route flows with fixed trips", evidence)
-    model.surprise = pyo.Objective(
-        expr=relative_entropy(model.route_flow, evidence.shares)
-        + relative_entropy(model.counted_flow, evidence.counts / evidence.counts.sum()),
-        doc="Least for the likeliest flows, given the shares of routes and counts",
+    h, v, p, g = model.route_flow, model.counted_flow, model.share, model.count_share
+    model.relative_entropy = pyo.Objective(
+        expr=sum(h[k] * pyo.log(h[k] / p[k]) for k in model.routes)
+        + sum(v[a] * pyo.log(v[a] / g[a]) for a in model.counted_links),
+        doc="Least for the likeliest flows, at these shares of routes and counts",
     )
-    keep_pair_trips(model, evidence)
-    keep_count_sum(model, estimation)
-
-    scale(model, evidence.prior_flow.mean(), model.surprise)
+    scale_objective(model, inputs)
     return model

@@ -5,25 +5,31 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from wardrop.data.arrays import members
-from wardrop.data.estimation.probe_evidence import Estimation, Evidence
+from wardrop.data.estimation.path_flow_inputs import PathFlowInputs, count_sum_is_implied
 from wardrop.models.indexed import by_id, products
 from wardrop.models.scaling import scale, scale_each
 
 
-def with_route_flows(name: str, evidence: Evidence) -> Any:
+def with_route_flows(name: str, inputs: PathFlowInputs) -> Any:
     """A model with `route_flow`, `link_flow` and `counted_flow`, which starts at the prior."""
-    network, routes = evidence.network, evidence.routes.texts(evidence.network)
+    evidence, network = inputs.evidence, inputs.evidence.network
     start = evidence.crossings @ evidence.prior_flow
 
     model = pyo.ConcreteModel(name)
-    model.routes = pyo.Set(initialize=routes, doc="Routes, as link ids with spaces between them")
-    model.links = pyo.Set(initialize=network.link_ids.tolist(), doc="Links")
-    model.counted_links = pyo.Set(initialize=evidence.counted_ids, doc="Links with a count")
+    model.routes = pyo.Set(initialize=inputs.routes, doc="k in K: routes, named by their links")
+    model.pairs = pyo.Set(dimen=2, initialize=list(inputs.trips), doc="(i, j) in W: OD pairs")
+    model.routes_of = pyo.Set(
+        model.pairs, initialize=inputs.routes_of, doc="k in K: a pair's routes"
+    )
+    model.links = pyo.Set(initialize=network.link_ids.tolist(), doc="a in A: links")
+    model.counted_links = pyo.Set(initialize=list(inputs.counts), doc="l in L: links with a count")
+    model.share = pyo.Param(
+        model.routes, initialize=inputs.shares, mutable=True, doc="p: a route's share of its pair"
+    )
     model.route_flow = pyo.Var(
         model.routes,
         bounds=(0, None),
-        initialize=by_id(evidence.prior_flow, model.routes),
+        initialize=inputs.prior_flow,
         doc="h: the vehicles that take the route",
     )
     model.counted_flow = pyo.Var(
@@ -34,7 +40,7 @@ def with_route_flows(name: str, evidence: Evidence) -> Any:
     )
     loads = products(evidence.routes.incidence(network.n_links).T, list(model.route_flow.values()))
     model.link_flow = pyo.Expression(
-        model.links, initialize=by_id(loads, model.links), doc="The flow of the routes over a link"
+        model.links, initialize=by_id(loads, model.links), doc="x: the flow of a link's routes"
     )
 
     @model.Constraint(
@@ -51,37 +57,43 @@ def with_route_flows(name: str, evidence: Evidence) -> Any:
     return model
 
 
-def keep_pair_trips(model: Any, evidence: Evidence) -> None:
-    pairs, flows = evidence.demand.ids(evidence.network), list(model.route_flow.values())
-    choices = zip(pairs, members(evidence.routes.pair, len(pairs)), strict=True)
-    routes_of = {pair: choice for pair, choice in choices if choice}
-    trips = by_id(evidence.demand.trips, pairs)
-    model.pairs = pyo.Set(dimen=2, initialize=list(routes_of), doc="Pairs with trips")
+def keep_pair_trips(model: Any, inputs: PathFlowInputs) -> None:
+    model.trips = pyo.Param(
+        model.pairs, initialize=inputs.trips, mutable=True, doc="q: the trips of each pair"
+    )
 
     @model.Constraint(
         model.pairs,
         doc="A pair's routes carry its trips. "
         "Dual: what one more trip of the pair adds to the objective",
     )
-    def pair_trips(model: Any, origin: str, destination: str) -> Any:
-        return sum(flows[k] for k in routes_of[origin, destination]) == trips[origin, destination]
+    def pair_trips(model: Any, *pair: str) -> Any:
+        return sum(model.route_flow[k] for k in model.routes_of[pair]) == model.trips[pair]
 
-    scale_each(model, model.pair_trips, [trips[pair] for pair in routes_of])
+    scale_each(model, model.pair_trips, list(inputs.trips.values()))
 
 
-def keep_count_sum(model: Any, estimation: Estimation) -> None:
-    """Left out where the other constraints imply it, as a solver needs independent equations."""
-    if estimation.count_sum_can_vary:
-        total = float(estimation.evidence.counts.sum())
+def keep_count_sum(model: Any, inputs: PathFlowInputs) -> None:
+    """The equation is left out where the others imply it, as a solver needs independent ones."""
+    total = sum(inputs.counts.values())
+    model.count_share = pyo.Param(
+        model.counted_links,
+        initialize={link: count / total for link, count in inputs.counts.items()},
+        mutable=True,
+        doc="g: a link's share of the sum of the counts",
+    )
+    if not count_sum_is_implied(inputs):
+        model.count_total = pyo.Param(initialize=total, mutable=True, doc="V: all counts together")
         model.count_sum = pyo.Constraint(
-            expr=sum(model.counted_flow.values()) == total,
+            expr=sum(model.counted_flow.values()) == model.count_total,
             doc="The flows on the counted links add up to the sum of the counts. "
             "Dual: what one more counted vehicle adds to the objective",
         )
         scale(model, total, model.count_sum)
 
 
-def relative_entropy(variables: Any, reference: Any) -> Any:
-    """The sum of x ln(x / reference)."""
-    terms = zip(variables.values(), reference.tolist(), strict=True)
-    return sum(x * pyo.log(x / expected) for x, expected in terms)
+def scale_objective(model: Any, inputs: PathFlowInputs) -> None:
+    """Between the least pair and the mean route, so that a huge pair does not hide a small one."""
+    mean = inputs.evidence.prior_flow.mean()
+    least = np.clip(inputs.evidence.route_trips.min(), min(mean, 1.0), mean)
+    scale(model, min(mean, 1e3 * least), model.relative_entropy)

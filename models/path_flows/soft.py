@@ -13,30 +13,29 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.estimation.probe_evidence import Estimation
-from wardrop.models.path_flows.route_flows import (
-    keep_pair_trips,
-    relative_entropy,
-    with_route_flows,
-)
-from wardrop.models.scaling import scale
+from wardrop.data.estimation.path_flow_inputs import PathFlowInputs, has_finite_entropy
+from wardrop.models.path_flows.route_flows import keep_pair_trips, scale_objective, with_route_flows
 
 
-def build(estimation: Estimation) -> Any:
-    evidence = estimation.evidence
-
-    model = with_route_flows("Route flows with weighted counts", evidence)
-    from_probes = relative_entropy(model.route_flow, evidence.prior_flow)
-    from_counts = (
-        relative_entropy(model.counted_flow, evidence.counts)
-        - sum(model.counted_flow.values())
-        + float(evidence.counts.sum())
+def build(inputs: PathFlowInputs) -> Any:
+    inputs = inputs.over(has_finite_entropy(inputs))
+    model = with_route_flows("Route flows with weighted counts", inputs)
+    keep_pair_trips(model, inputs)
+    model.counts = c = pyo.Param(
+        model.counted_links, initialize=inputs.counts, mutable=True, doc="c: the vehicles counted"
     )
-    model.surprise = pyo.Objective(
-        expr=from_probes + estimation.count_weight * from_counts,
+    model.count_weight = omega = pyo.Param(
+        initialize=inputs.count_weight, mutable=True, doc="omega: the weight of the counts"
+    )
+
+    h, v, p, q = model.route_flow, model.counted_flow, model.share, model.trips
+    from_probes = sum(
+        h[k] * pyo.log(h[k] / (p[k] * q[w])) for w in model.pairs for k in model.routes_of[w]
+    )
+    from_counts = sum(v[a] * pyo.log(v[a] / c[a]) - v[a] + c[a] for a in model.counted_links)
+    model.relative_entropy = pyo.Objective(
+        expr=from_probes + omega * from_counts,
         doc="How far the flows are from the probes' shares and from the counts",
     )
-    keep_pair_trips(model, evidence)
-
-    scale(model, evidence.prior_flow.mean(), model.surprise)
+    scale_objective(model, inputs)
     return model

@@ -13,31 +13,36 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.estimation.probe_evidence import Estimation
-from wardrop.models.path_flows.route_flows import (
-    keep_count_sum,
-    relative_entropy,
-    with_route_flows,
-)
+from wardrop.data.estimation.path_flow_inputs import PathFlowInputs, has_finite_entropy
+from wardrop.models.path_flows.route_flows import keep_count_sum, scale_objective, with_route_flows
 from wardrop.models.scaling import scale
 
 
-def build(estimation: Estimation) -> Any:
-    evidence = estimation.evidence
-    total = float(evidence.demand.trips.sum())
-
-    model = with_route_flows("Route flows with a fixed total", evidence)
-    model.surprise = pyo.Objective(
-        expr=relative_entropy(model.route_flow, evidence.prior_flow / total)
-        + relative_entropy(model.counted_flow, evidence.counts / evidence.counts.sum()),
-        doc="Least for the likeliest flows, given the shares of pairs, routes and counts",
+def build(inputs: PathFlowInputs) -> Any:
+    inputs = inputs.over(has_finite_entropy(inputs))
+    total = float(inputs.group_trips.sum())
+    model = with_route_flows("Route flows with a fixed total", inputs)
+    model.total = pyo.Param(initialize=total, mutable=True, doc="T: the trips of all pairs")
+    model.pair_share = b = pyo.Param(
+        model.pairs,
+        initialize={pair: trips / total for pair, trips in inputs.trips.items()},
+        mutable=True,
+        doc="b: a pair's share of all trips",
     )
     model.total_trips = pyo.Constraint(
-        expr=sum(model.route_flow.values()) == total,
+        expr=sum(model.route_flow.values()) == model.total,
         doc="The routes carry all trips. Dual: what one more trip adds to the objective",
     )
-    keep_count_sum(model, estimation)
+    keep_count_sum(model, inputs)
 
+    h, v, p, g = model.route_flow, model.counted_flow, model.share, model.count_share
+    model.relative_entropy = pyo.Objective(
+        expr=sum(
+            h[k] * pyo.log(h[k] / (p[k] * b[w])) for w in model.pairs for k in model.routes_of[w]
+        )
+        + sum(v[a] * pyo.log(v[a] / g[a]) for a in model.counted_links),
+        doc="Least for the likeliest flows, at these shares of pairs, routes and counts",
+    )
     scale(model, total, model.total_trips)
-    scale(model, evidence.prior_flow.mean(), model.surprise)
+    scale_objective(model, inputs)
     return model

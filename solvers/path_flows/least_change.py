@@ -6,15 +6,21 @@ With no bound in force one Newton step solves it. For route shares that step is 
 (32)-(34), with the pairs' multipliers (34) eliminated by centring within each pair.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from wardrop.data.arrays import Floats, Ints, sum_by
-from wardrop.solvers.path_flows.newton import Point, covariance
+from wardrop.data.estimation.probe_evidence import Evidence
+from wardrop.solvers.path_flows.newton import Point, covariance, newton
 from wardrop.solvers.rank import independent
+
+_NEWTON_STEPS, _STEPS_WITHOUT_BOUNDS = 300, 6
+_PRIOR_ERROR = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,15 @@ class LeastChange:
         curvature = covariance(self.effect, moves, self.group)
         curvature[np.diag_indices_from(curvature)] += self._softness
         return curvature, self._reach
+
+    def solved(self, check_time: Callable[[], None], start: Floats | None = None) -> Point:
+        """The best point of Newton's method. Its gap tells whether there is a solution."""
+        steps = _NEWTON_STEPS if self.bounded else _STEPS_WITHOUT_BOUNDS
+        best = self.at(np.zeros(len(self.counts)) if start is None else start)
+        for point in islice(newton(self, best.multipliers), steps):
+            check_time()
+            best = min(best, point, key=lambda candidate: candidate.gap)
+        return best
 
     def independent_counts(self) -> Ints:
         """Counters whose flows fix those of all others."""
@@ -80,3 +95,37 @@ class LeastChange:
             if not (self.bounded and (x < 0).any()):
                 return x
             kept &= x >= 0
+
+
+def of_residuals(evidence: Evidence) -> LeastChange:
+    """Horiba's equation (20), which weighs all trips and counts alike."""
+    trips, counts = evidence.demand.trips, evidence.counts
+    return LeastChange(trips, np.ones(len(trips)), evidence.link_use, counts, np.ones(len(counts)))
+
+
+def of_relative_trips(evidence: Evidence, count_weight: float | None) -> LeastChange:
+    """With no weight, the counts are to be met exactly."""
+    trips = evidence.demand.trips
+    exact = LeastChange(
+        trips, (_PRIOR_ERROR * trips) ** 2, evidence.link_use, evidence.counts, None
+    )
+    if count_weight is None:
+        return exact
+    # The mean keeps quiet links, where a wrong route matters most, from ruling the fit.
+    size = np.maximum(evidence.positive_counts, evidence.link_use @ trips)
+    return replace(exact, count_variance=(_PRIOR_ERROR * (size + size.mean()) / count_weight) ** 2)
+
+
+def of_shares(evidence: Evidence, count_weight: float | None) -> LeastChange:
+    """With no weight, Horiba's (30)-(31). With one, a share is as sure as its sample allows."""
+    shares, pair = evidence.shares, evidence.routes.pair
+    has_choice = evidence.by_pair((shares > 0).astype(float))[pair] > 1
+    effect = sparse.csr_array(evidence.crossings * evidence.route_trips)
+    exact = LeastChange(shares, has_choice * shares**2, effect, evidence.counts, None, pair)
+    if count_weight is None:
+        return exact
+    return replace(
+        exact,
+        variance=has_choice * shares / evidence.sample_size[pair],
+        count_variance=evidence.positive_counts / count_weight,
+    )

@@ -1,11 +1,13 @@
 """What the certificate accepts, and what it does not."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from path_flows.probe_cases import flows, merge, parallel, town
 
-from support import failed, table
+from support import LINKS, failed, table
 from wardrop.problems.path_flows.problem import PathFlows
 
 CASE = parallel((5, 5), {"a": 80, "b": 20})
@@ -81,9 +83,27 @@ def test_an_added_constraint_is_certified():
     assert result.duals["cap"] < 0
 
 
-def test_what_the_certificate_does_not_cover_is_not_certified():
-    def tilt(model):
-        model.surprise.expr += model.route_flow["a"]
+def test_a_huge_pair_does_not_hide_an_error_in_a_small_one():
+    links = [("a", "o", "d", 1, 9), ("b", "o", "d", 1, 9), ("c", "x", "y", 1, 1e7)]
+    trips = table("origin destination trips", ("o", "d", 10), ("x", "y", 1e7))
+    probes = table("route count", ("a", 5), ("b", 5), ("c", 1))
+    counts = table("link_id count", ("a", 8), ("b", 2), ("c", 1e7))
+    problem = PathFlows(
+        replace(CASE, links=table(LINKS, *links), trips=trips, probes=probes, counts=counts),
+        count_weight=1,
+    )
+    result = problem.solve()
+    assert result.certified, result.verdict
+    assert flows(result) == pytest.approx([20 / 3, 10 / 3, 1e7])
+    wrong = result.route_flows.assign(flow=[6, 4, 1e7])
+    assert failed(problem.certify(wrong)) == {"stationarity"}
 
-    assert "changed_objective" in failed(PathFlows(CASE).solve(customize=tilt).certificate)
-    assert not PathFlows(CASE).solve(customize=lambda m: m.link_loading.deactivate()).certified
+
+@pytest.mark.parametrize("prior", [1, 1e5])
+@pytest.mark.parametrize("correct", ["total", "od-residual", "od-relative", "shares"])
+def test_counts_near_ten_million(correct, prior):
+    case, _ = town(0, pairs=25, prior_error=0.3, counted=0.7)
+    case.counts["count"] *= 1e5
+    case.trips["trips"] *= prior
+    result = PathFlows(case).solve(correct=correct)
+    assert result.certified, result.verdict

@@ -1,6 +1,6 @@
-"""Correct the inputs, estimate the flows, and start again from the estimate."""
+"""Stackelberg alternation: the correction follows the route flows, which are estimated anew."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,65 +8,69 @@ from wardrop.core.run import Run
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import SolveError
 from wardrop.data.estimation.probe_evidence import Evidence
-from wardrop.problems.path_flows.corrections import Corrected, correct
-from wardrop.problems.path_flows.estimators import Estimate, Estimator
+from wardrop.problems.path_flows.corrections import correct
+from wardrop.problems.path_flows.estimation import Estimate, Estimation, Estimator
 from wardrop.problems.path_flows.options import PathFlowOptions
-from wardrop.problems.path_flows.posing import Posed, pose
+from wardrop.strategies.stackelberg import Round, stackelberg
 
 _SETTLED = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Round:
-    corrected: Corrected
-    posed: Posed
-    estimate: Estimate
-
-
 def alternate(
-    evidence: Evidence, run: Run[PathFlowOptions], estimator: Estimator, *, exactly: bool
-) -> Round:
-    """The last round. With several allowed, the history is of rounds and not of iterations."""
-    rounds = 1 if run.options.correct == "none" else run.options.max_rounds
-    last = _one_round(evidence, run, estimator, exactly=exactly)
-    if rounds == 1:
-        return last
-    before, history, notes = evidence.prior_flow, [], list(run.notes)
-    for number in range(1, rounds + 1):
-        flow = last.estimate.flow
-        change = largest((flow - before) / flow_scale(evidence))
-        history.append({"iteration": number, "seconds": run.seconds, "gap": change})
-        if change <= _SETTLED or number == rounds or run.stopped:
-            break
-        run.progress(f"Round {number + 1}", number / rounds)
-        try:
-            start = _start_from(last, shares=run.options.correct == "shares")
-            before, last = flow, _one_round(start, run, estimator, exactly=exactly)
-        except SolveError as error:
-            run.stopped = f"Round {number + 1} failed. {error}"
-            break
-    run.history, run.notes = history, notes
+    evidence: Evidence, run: Run[PathFlowOptions], estimator: Estimator, *, by_solver: bool
+) -> Estimate:
+    """The last round's. With several allowed, the history is of rounds and not of iterations."""
+    rounds, history, notes = most_rounds(run), [], list[str]()
+    last: Estimate | None = None
+
+    def follow(flow: Floats) -> Estimation:
+        start = evidence if last is None else _starting_from(evidence, flow, run)
+        return Estimation.of(correct(start, run, by_solver=by_solver), run)
+
+    def lead(estimation: Estimation) -> Floats:
+        nonlocal last
+        if estimation.is_open.any() or not run.is_built_in:
+            last = estimator(estimation, run)
+        else:
+            last = Estimate(np.zeros(len(evidence.routes)), estimation)
+        return last.flow
+
+    def is_settled(this: Round[Estimation]) -> bool:
+        size = pair_sizes(evidence, this.response.evidence)[evidence.routes.pair]
+        change = largest((this.decision - this.assumed) / size)
+        history.append({"iteration": this.number, "seconds": run.seconds, "gap": change})
+        run.progress(f"Round {this.number}", this.number / rounds)
+        if this.number == 1:
+            notes.extend(run.notes)
+        return change <= _SETTLED or bool(run.stopped)
+
+    try:
+        stackelberg(evidence.prior_flow, follow, lead, is_settled, rounds, damped=False)
+    except SolveError as error:
+        if last is None:
+            raise
+        run.stopped = f"Round {len(history) + 1} failed. {error}"
+    if rounds > 1:
+        run.history, run.notes = history, notes
+    assert last is not None
     return last
 
 
-def flow_scale(evidence: Evidence) -> Floats:
-    """What a route's errors are measured against: its pair's trips, or the mean pair's if more."""
-    return np.maximum(evidence.route_trips, evidence.demand.trips.mean() or 1.0)
+def most_rounds(run: Run[PathFlowOptions]) -> int:
+    return 1 if run.options.correct == "none" else run.options.max_rounds
 
 
-def _one_round(
-    evidence: Evidence, run: Run[PathFlowOptions], estimator: Estimator, *, exactly: bool
-) -> Round:
-    corrected = correct(evidence, run, exactly=exactly)
-    posed = pose(corrected.evidence, run)
-    if not posed.is_open.any():
-        return Round(corrected, posed, Estimate(np.zeros(len(evidence.routes))))
-    return Round(corrected, posed, estimator(posed, run))
+def pair_sizes(prior: Evidence, corrected: Evidence) -> Floats:
+    """What a pair's errors are measured against: its own trips, but at least one."""
+    trips = np.maximum(prior.demand.trips, corrected.demand.trips)
+    return np.maximum(trips, min(trips.mean(), 1.0))
 
 
-def _start_from(last: Round, *, shares: bool) -> Evidence:
+def _starting_from(evidence: Evidence, flow: Floats, run: Run[PathFlowOptions]) -> Evidence:
     """The estimate replaces the input that is being corrected."""
-    evidence, flow = last.posed.evidence, last.estimate.flow
-    if shares:
-        return replace(evidence, routes=evidence.routes.with_flow(flow).as_shares())
-    return evidence.with_trips(evidence.by_pair(flow))
+    flow = np.maximum(flow, 0.0)
+    trips, pair = evidence.by_pair(flow), evidence.routes.pair
+    if run.options.correct != "shares":
+        return evidence.with_trips(trips)
+    kept = np.where(trips[pair] > 0, flow, evidence.shares)
+    return replace(evidence, routes=evidence.routes.with_flow(kept).as_shares())

@@ -1,4 +1,4 @@
-"""The optimality conditions of the entropy models, checked on anyone's route flows.
+"""The KKT conditions of the entropy models, checked on anyone's route flows.
 
 The programs are strictly convex. If multipliers make every counted link carry the flow that they
 call for, the route flows that they imply are the one optimum. An answer holds no multipliers, so
@@ -8,181 +8,159 @@ any solver.
 """
 
 import math
-from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
 from wardrop.core.certificate import Certificate, Check, Claim
 from wardrop.core.run import Run
-from wardrop.core.side_conditions import SideConditions, side_checks
 from wardrop.data.arrays import Floats, sum_by
+from wardrop.data.estimation.path_flow_inputs import InfeasibleError
 from wardrop.data.estimation.probe_evidence import Evidence
-from wardrop.problems.path_flows.alternation import Round, alternate, flow_scale
-from wardrop.problems.path_flows.corrections import SOLVED
-from wardrop.problems.path_flows.estimators import Estimate
+from wardrop.problems.path_flows.alternation import alternate, most_rounds, pair_sizes
+from wardrop.problems.path_flows.corrections import SOLVED, Corrected, correct
+from wardrop.problems.path_flows.estimation import Estimate, Estimation
 from wardrop.problems.path_flows.options import PathFlowOptions
-from wardrop.problems.path_flows.posing import InfeasibleError, Posed
-from wardrop.solvers.path_flows.entropy_dual import EntropyDual
-from wardrop.solvers.path_flows.newton import Point, newton
+from wardrop.solvers.path_flows.entropy_dual import EntropyDual, relative_entropy
 
 _TOLERANCE = 1e-6
-_NEWTON_STEPS = 500
 
 
-@dataclass(frozen=True, eq=False)
-class Judgement:
-    certificate: Certificate
-    objective: float | None
+def certify(
+    evidence: Evidence, answer: Estimate, run: Run[PathFlowOptions]
+) -> tuple[Certificate, float | None]:
+    """With the answer's objective, which rests on the same correction."""
+    imbalance: Floats = np.zeros(0)
 
+    def by_multipliers(estimation: Estimation, _: Run[PathFlowOptions]) -> Estimate:
+        nonlocal imbalance
+        point = EntropyDual(estimation.inputs).optimum_near(answer.flow[estimation.is_open])
+        imbalance = point.errors
+        return Estimate(estimation.on_all_routes(point.primal), estimation)
 
-def certify(evidence: Evidence, answer: Estimate, run: Run[PathFlowOptions]) -> Judgement:
-    points: list[Point] = []
-
-    def witness(posed: Posed, _: Run[PathFlowOptions]) -> Estimate:
-        points[:] = [_multipliers(posed, answer)]
-        return Estimate(posed.on_all_routes(points[0].primal))
-
-    quiet = replace(run, deadline=math.inf, show=None, notes=[], history=[], stopped="")
     try:
-        last = alternate(evidence, quiet, witness, exactly=False)
+        optimum = alternate(evidence, _quiet(run), by_multipliers, by_solver=False)
     except InfeasibleError as error:
         check = Check("infeasibility", 1.0, 0.0, str(error), f"this case. {error}")
-        return Judgement(Certificate(Claim.GLOBAL_OPTIMUM, "", (check,)), None)
-    imbalance = points[0].errors if last.posed.is_open.any() else np.zeros(0)
+        return Certificate(Claim.GLOBAL_OPTIMUM, "", (check,)), None
+    assert optimum.estimation is not None
+    last, inputs = optimum.estimation, optimum.estimation.inputs
+    size = np.maximum(pair_sizes(evidence, last.evidence), evidence.by_pair(optimum.flow))
     checks = (
-        *_feasibility(last.posed, answer),
-        *_optimality(last, imbalance, answer),
-        *_correction(last, run),
-        *_additions(answer.side, evidence),
+        _other_routes(answer, size),
+        *_feasibility(last, answer.flow, size),
+        _by_route(
+            "stationarity",
+            evidence,
+            (answer.flow - optimum.flow) / size[evidence.routes.pair],
+            "How far a route's flow is from what the multipliers imply, per trip of its pair",
+        ),
+        Check.of_worst(
+            "multipliers",
+            imbalance[: len(inputs.counts)],
+            SOLVED,
+            "How far a counted link's flow is from what its multiplier calls for, relatively",
+            lambda link: f"link {inputs.evidence.counted_ids[link]}",
+        ),
+        *_correction(last.corrected, run),
     )
-    certificate = Certificate(*_claim(answer.side, run), checks)
-    return Judgement(certificate, last.posed.objective(answer.flow))
+    statement = (
+        "The route flows weigh the probes against the counts as the model says: they are the one "
+        f"optimum of the formulation {run.formulation.built_in.name} on these routes."
+    )
+    certificate = _after_correction(Certificate(Claim.GLOBAL_OPTIMUM, statement, checks), run)
+    return certificate, relative_entropy(inputs, answer.flow[last.is_open])
 
 
-def _multipliers(posed: Posed, answer: Estimate) -> Point:
-    evidence, weight = posed.estimation.evidence, posed.estimation.count_weight
-    price = 0.0 if answer.side is None else np.nan_to_num(answer.side.price[posed.is_open])
-    dual = EntropyDual(posed.estimation, price)
-    start = dual.at(np.zeros(len(evidence.counts)))
-    loads = evidence.crossings @ answer.flow[posed.is_open]
-    if weight is not None and (loads > 0).all():
-        # Those that the answer's own link flows imply, which are right if it is.
-        implied = dual.at(weight * np.log(evidence.counts / loads))
-        start = max(start, implied, key=lambda point: point.terms.sum())
-    return min(islice(newton(dual, start.multipliers), _NEWTON_STEPS), key=lambda p: p.gap)
+def certify_changed(evidence: Evidence, answer: Estimate, run: Run[PathFlowOptions]) -> Certificate:
+    """That of the last round's model, whose inputs must be the correction's."""
+    assert answer.estimation is not None
+    own, used = run.accepted.certificate(), answer.estimation.corrected
+    size = pair_sizes(evidence, used.evidence)
+    checks = [*own.checks, _other_routes(answer, size)]
+    if run.options.correct != "none":
+        again = correct(used.before, _quiet(run), by_solver=False)
+        errors = (used.evidence.prior_flow - again.evidence.prior_flow) / size[evidence.routes.pair]
+        meaning = "How far the model's prior flow is from the correction's, per trip of its pair"
+        checks += [
+            _by_route("corrected_prior", evidence, errors, meaning),
+            *_correction(again, run),
+        ]
+    if most_rounds(run) > 1:
+        meaning = "1 if the rounds were cut short before they settled"
+        checks.append(Check("missing_rounds", float(bool(run.stopped)), 0.0, meaning))
+    statement = (
+        f"{own.statement} That holds on the probes' routes, and the generated ones of pairs with "
+        f"no probes: the model has {len(answer.model.route_flow):,} of these {len(answer.flow):,}."
+    )
+    return _after_correction(Certificate(own.claim, statement, tuple(checks)), run)
 
 
-def _route_name(evidence: Evidence, route: int) -> str:
-    return f"route {evidence.routes.select(np.array([route])).texts(evidence.network)[0]!r}"
+def _quiet(run: Run[PathFlowOptions]) -> Run[PathFlowOptions]:
+    return run.again(deadline=math.inf, show=None, formulation=run.formulation.built_in)
 
 
-def _feasibility(posed: Posed, answer: Estimate) -> list[Check]:
-    evidence, estimation, flow = posed.evidence, posed.estimation, answer.flow
-    trips, typical = estimation.group_trips, evidence.demand.trips.mean() or 1.0
-    carried = sum_by(evidence.routes.pair * estimation.holds_pairs, flow, len(trips))
+def _by_route(name: str, evidence: Evidence, errors: Floats, meaning: str) -> Check:
+    def route_name(route: int) -> str:
+        return f"route {evidence.routes.select(np.array([route])).texts(evidence.network)[0]!r}"
+
+    return Check.of_worst(name, errors, _TOLERANCE, meaning, route_name)
+
+
+def _other_routes(answer: Estimate, size: Floats) -> Check:
+    route, flow = answer.stray
+    meaning = "The largest flow on a route that is not the problem's, relative to the least pair's"
+    return Check("other_routes", float(flow / size.min()), _TOLERANCE, meaning, route)
+
+
+def _feasibility(estimation: Estimation, flow: Floats, size: Floats) -> list[Check]:
+    evidence, inputs = estimation.evidence, estimation.inputs
+    trips, pair = inputs.group_trips, evidence.routes.pair
+    carried = sum_by(pair * inputs.holds_pairs, flow, len(trips))
 
     def group_name(group: int) -> str:
-        pair = evidence.demand.names(evidence.network)[group]
-        return f"pair {pair}" if estimation.holds_pairs else "the total"
+        name = evidence.demand.names(evidence.network)[group]
+        return f"pair {name}" if inputs.holds_pairs else "the total"
 
+    meaning = "The most negative route flow, relative to its pair's trips"
     checks = [
-        Check(
-            "other_routes",
-            float(answer.stray[1] / typical),
-            _TOLERANCE,
-            "The largest flow on a route that is not the problem's, relative to a mean pair's",
-            answer.stray[0],
-        ),
-        Check.of_worst(
-            "negative_flow",
-            np.minimum(flow, 0.0) / flow_scale(evidence),
-            _TOLERANCE,
-            "The most negative route flow, relative to its pair's trips",
-            lambda route: _route_name(evidence, route),
-        ),
+        _by_route("negative_flow", evidence, np.minimum(flow, 0.0) / size[pair], meaning),
         Check.of_worst(
             "demand",
-            (carried - trips) / np.maximum(trips, typical),
+            (carried - trips) / (size if inputs.holds_pairs else np.maximum(trips, size.min())),
             _TOLERANCE,
             "The largest relative difference between the trips carried and those to be kept",
             group_name,
         ),
     ]
-    if estimation.count_weight is None:
-        total = estimation.evidence.counts.sum()
-        excess = float(((evidence.crossings @ flow).sum() - total) / (total or typical))
+    if inputs.count_weight is None:
+        total = inputs.evidence.counts.sum()
+        excess = float(((evidence.crossings @ flow).sum() - total) / (total or size.min()))
         meaning = "The relative difference between the sums of counted flows and of counts"
         checks.append(Check("count_sum", abs(excess), _TOLERANCE, meaning))
     return checks
 
 
-def _optimality(last: Round, imbalance: Floats, answer: Estimate) -> list[Check]:
-    evidence = last.posed.evidence
-    return [
-        Check.of_worst(
-            "stationarity",
-            (answer.flow - last.estimate.flow) / flow_scale(evidence),
-            _TOLERANCE,
-            "How far a route's flow is from what the multipliers imply, per trip of its pair",
-            lambda route: _route_name(evidence, route),
-        ),
-        Check.of_worst(
-            "multipliers",
-            imbalance,
-            SOLVED,
-            "How far a counted link's flow is from what its multiplier calls for, relatively",
-            lambda link: f"link {last.posed.estimation.evidence.counted_ids[link]}",
-        ),
-    ]
-
-
-def _correction(last: Round, run: Run[PathFlowOptions]) -> list[Check]:
+def _correction(corrected: Corrected, run: Run[PathFlowOptions]) -> list[Check]:
     """The correction of the total is one formula, and leaves nothing to check."""
     if run.options.correct in ("none", "total"):
         return []
     tolerance, meaning = SOLVED, "The relative residual of the correction's optimality conditions"
     if run.options.correct == "od-distribution":
         tolerance, meaning = _TOLERANCE, "How far the last pass still moved a counted flow"
-    links, errors = last.posed.evidence.counted_ids, last.corrected.errors
+    links, errors = list(corrected.errors), np.array(list(corrected.errors.values()))
     return [Check.of_worst("correction", errors, tolerance, meaning, lambda k: f"link {links[k]}")]
 
 
-def _additions(side: SideConditions | None, evidence: Evidence) -> list[Check]:
-    if side is None:
-        return []
-    return [
-        *side_checks([side]),
-        Check(
-            "added_slackness",
-            side.slackness / float(evidence.demand.trips.sum()),
-            _TOLERANCE,
-            "The added constraints' multipliers times their unused room, per trip",
-        ),
-        Check(
-            "changed_objective",
-            float(side.gradient is not None),
-            0.0,
-            "1 if customize changed the objective, which the certificate does not cover",
-        ),
-    ]
-
-
-def _claim(side: SideConditions | None, run: Run[PathFlowOptions]) -> tuple[Claim, str]:
-    name, is_convex = run.options.correct, side is None or side.is_convex
-    kind = "the one optimum" if is_convex else "a stationary point"
-    added = "" if side is None else " with the added constraints"
-    flows = (
-        "The route flows weigh the probes against the counts as the model says: they are "
-        f"{kind} of the formulation {run.family}{added} on these routes"
-    )
-    claim = Claim.GLOBAL_OPTIMUM if is_convex else Claim.STATIONARY_POINT
+def _after_correction(own: Certificate, run: Run[PathFlowOptions]) -> Certificate:
+    name, claim = run.options.correct, own.claim
     if name == "none":
-        return claim, f"{flows}."
+        return own
+    rounds = "" if most_rounds(run) == 1 else " in the last round"
+    inputs = f"The inputs are the optimum of the correction {name}{rounds}."
     if name == "od-distribution":
-        return Claim.FIXED_POINT, (
-            f"{flows}, for trips at which distributing the count errors no longer moves the "
+        claim = Claim.FIXED_POINT if claim is Claim.GLOBAL_OPTIMUM else claim
+        inputs = (
+            "The trips are those at which distributing the count errors no longer moves the "
             "counted flows. That correction minimises nothing."
         )
-    rounds = "" if run.options.max_rounds == 1 else " in the last round"
-    return claim, f"{flows}, given the optimum of the correction {name}{rounds}."
+    return Certificate(claim, f"{own.statement} {inputs}", own.checks)

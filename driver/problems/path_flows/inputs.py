@@ -18,6 +18,7 @@ from wardrop.problems.equilibrium import entropy
 from wardrop.problems.equilibrium.inputs import read_inputs as read_assignment
 from wardrop.problems.equilibrium.lower_level import precise_equilibrium
 from wardrop.problems.equilibrium.options import EquilibriumOptions
+from wardrop.problems.path_flows.formulation import formulation_of
 from wardrop.problems.path_flows.options import PathFlowOptions
 
 _SMOOTHING = 0.5
@@ -59,7 +60,7 @@ def read_inputs(case: Case, run: Run[PathFlowOptions]) -> Inputs:
             "are no probes. Add counts.csv with the columns link_id, count."
         )
 
-    smoothing = _SMOOTHING if run.family == "soft" else 0.0
+    smoothing = _SMOOTHING if formulation_of(run).is_soft else 0.0
     routes = seen.with_flow(seen.flow + smoothing)
     unseen = np.bincount(seen.pair, minlength=len(demand)) == 0
     if unseen.any():
@@ -100,7 +101,8 @@ def _known_counts(case: Case) -> pd.DataFrame:
 def _with_usable_counts(
     case: Case, counts: pd.DataFrame, evidence: Evidence, run: Run[PathFlowOptions]
 ) -> Evidence:
-    passed = evidence.crossings @ evidence.prior_flow > 0
+    is_entropy = run.formulation.equivalent
+    passed = evidence.crossings @ (evidence.prior_flow if is_entropy else evidence.route_trips) > 0
     if len(missed := counts[~passed & (evidence.counts > 0)]):
         run.notes.append(
             f"{where(case, 'counts', missed.index)}: not used, as no route with probes, and no "
@@ -108,11 +110,9 @@ def _with_usable_counts(
             "probes; in the formulation soft its count may be 0."
         )
     if len(zeros := counts[passed & (evidence.counts == 0)]):
-        effect = (
-            "The estimate takes that for half a vehicle at most"
-            if run.family == "soft"
-            else "That closes every route over it"
-        )
+        effect = "That closes every route over it" if is_entropy else "The model gets it as it is"
+        if formulation_of(run).is_soft:
+            effect = "The estimate takes that for half a vehicle at most"
         run.notes.append(
             f"{where(case, 'counts', zeros.index)}: link {listing(zeros['link_id'])} has a count "
             f"of 0. {effect}. If the counter failed, leave the cell empty."
@@ -132,9 +132,9 @@ def _generated(assignment: Assignment, wanted: Flags, run: Run[PathFlowOptions])
     run.progress("Finding equilibrium routes for the pairs with no probes")
     demand = assignment.demand
     flows = precise_equilibrium(assignment, None, run, _MOST_PAIRS_FOR_IPOPT)
-    is_tight = flows.gap <= entropy.GAP_FOR_TIES
+    is_precise = flows.gap <= entropy.GAP_FOR_TIES
     kind = "routes of one of the prior's equilibria"
-    if len(demand) <= _MOST_PAIRS_FOR_ENTROPY and is_tight:
+    if len(demand) <= _MOST_PAIRS_FOR_ENTROPY and is_precise:
         try:
             flows = entropy.most_likely(flows, run)
             kind = "most likely routes of the prior's equilibrium"
@@ -144,7 +144,7 @@ def _generated(assignment: Assignment, wanted: Flags, run: Run[PathFlowOptions])
     pairs = listing(demand.select(wanted).names(assignment.network))
     run.notes.append(
         f"{wanted.sum():,} of {len(demand):,} pairs have no probes ({pairs}). They get the {kind}."
-        + ("" if is_tight else f" Its gap is {flows.gap:.1e}.")
+        + ("" if is_precise else f" Its gap is {flows.gap:.1e}.")
     )
     assert flows.routes is not None
     routes = flows.routes.as_shares()

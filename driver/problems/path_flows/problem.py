@@ -1,108 +1,160 @@
 """The problem `path-flows`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.formulation import Method
+from wardrop.core.formulation import Built, Method
 from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
 from wardrop.core.run import Run
 from wardrop.core.tables import Tables
 from wardrop.data.case import Case, required
-from wardrop.data.errors import InputError
 from wardrop.data.examples import example
 from wardrop.models.path_flows import od, soft, total
-from wardrop.problems.path_flows.alternation import alternate
-from wardrop.problems.path_flows.certificate import Judgement, certify
+from wardrop.problems.path_flows import certificate
+from wardrop.problems.path_flows.alternation import alternate, most_rounds
 from wardrop.problems.path_flows.charts import charts_of
-from wardrop.problems.path_flows.estimators import Estimate, Estimator, by_iteration, by_model
+from wardrop.problems.path_flows.corrections import correct
+from wardrop.problems.path_flows.estimation import (
+    TUNING,
+    Estimate,
+    Estimation,
+    Estimator,
+    by_iteration,
+    by_model,
+    solve,
+)
+from wardrop.problems.path_flows.formulation import PathFlowFormulation
 from wardrop.problems.path_flows.inputs import Inputs, read_inputs
 from wardrop.problems.path_flows.options import PATH_FLOWS, PathFlowOptions
-from wardrop.problems.path_flows.tables import estimate_from, figures_of, tables_of
+from wardrop.problems.path_flows.tables import errors_of, estimate_from, figures_of, tables_of
 from wardrop.solvers.path_flows.entropy_dual import link_by_link, simultaneous
 from wardrop.solvers.path_flows.newton import newton
 
+_ADVICE = "Use the method multipliers, which goes link by link, or newton."
 _BY_NEWTON = partial(by_iteration, newton)
 
 
-@dataclass(eq=False)
-class _Answer:
-    estimate: Estimate
-    judgement: Judgement | None = None
-    """Kept because the certificate and the objective come from the same costly work."""
-
-    def judged(self, inputs: Inputs, run: Run[PathFlowOptions]) -> Judgement:
-        self.judgement = self.judgement or certify(inputs.evidence, self.estimate, run)
-        return self.judgement
+def _find(
+    estimator: Estimator, inputs: Inputs, run: Run[PathFlowOptions], *, by_solver: bool = False
+) -> Estimate:
+    last = alternate(inputs.evidence, run, estimator, by_solver=by_solver)
+    if last.model is not None:
+        run.accept(last.model)
+    return last
 
 
-def _method(estimator: Estimator, *, exactly: bool = False) -> Method:
-    def find(inputs: Inputs, run: Run[PathFlowOptions]) -> _Answer:
-        return _Answer(alternate(inputs.evidence, run, estimator, exactly=exactly).estimate)
+def _last_estimation(inputs: Inputs, run: Run[PathFlowOptions]) -> Estimation:
+    """The last round's program, for a model that a user may yet change."""
+    if most_rounds(run) == 1:
+        corrected = correct(inputs.evidence, run, by_solver=False)
+    else:
+        estimator = _BY_NEWTON if run.is_built_in else by_model
+        last = alternate(inputs.evidence, run, estimator, by_solver=False).estimation
+        assert last is not None
+        corrected = last.corrected
+    return Estimation.of(corrected, run.again(is_changed=True))
 
-    return Method(find, None, estimator is by_model, estimator is by_model)
+
+_formulation = partial(
+    PathFlowFormulation,
+    decisions=("route_flow[route]",),
+    strategy=partial(_find, by_model, by_solver=True),
+    solver="ipopt",
+    source="Horiba, Matsumoto, Matsui and Takahashi, Influence of Measurement Errors of Input Data "
+    "on Path Flow Estimations from Probe Vehicle Information and Modification of Estimated Path "
+    "Flows",
+)
+_FORMULATIONS = {
+    "soft": _formulation(soft.build, is_soft=True),
+    "total": _formulation(total.build, holds_pairs=False),
+    "od": _formulation(od.build),
+}
+_METHODS = {
+    "newton": Method(partial(_find, _BY_NEWTON), None),
+    "multipliers": Method(partial(_find, partial(by_iteration, link_by_link)), None),
+    "simultaneous": Method(
+        partial(_find, partial(by_iteration, simultaneous, advice=_ADVICE)), None
+    ),
+    "closed-form": Method.exact(partial(_find, by_model)),
+}
 
 
-class PathFlows(Problem[PathFlowOptions, Inputs, _Answer, Result]):
-    """The likeliest route flows, given probe vehicles' routes, link counts and prior trips."""
-
-    _entry = PATH_FLOWS
-    _formulations: ClassVar = {"soft": soft.build, "total": total.build, "od": od.build}
-    _methods: ClassVar = {
-        "exact": _method(by_model, exactly=True),
-        "newton": _method(_BY_NEWTON),
-        "multipliers": _method(partial(by_iteration, link_by_link)),
-        "simultaneous": _method(partial(by_iteration, simultaneous)),
-        "closed-form": _method(by_model),
-    }
-    _formulations_agree = False
-    _default_solver = "ipopt"
-    _result_type = Result
+class PathFlows(
+    Problem[PathFlowOptions, Inputs, Estimate, Result],
+    name=PATH_FLOWS,
+    formulations=_FORMULATIONS,
+    methods=_METHODS,
+    formulations_agree=False,
+):
+    """The likeliest route flows, from probe vehicles' routes, link counts and prior trips."""
 
     @classmethod
     def _sample(cls) -> Case:
         routes = ["upper_in upper_out", "lower_in lower_out", "upper_in middle lower_out"]
+        routes += ["lower_in", "upper_in middle"]
         return replace(
             example("braess"),
-            probes=pd.DataFrame({"route": routes, "count": [2, 1, 1]}),
-            counts=pd.DataFrame({"link_id": ["upper_in", "lower_out"], "count": [4, 4]}),
+            trips=pd.DataFrame(
+                {"origin": "start", "destination": ["end", "lower"], "trips": [6, 2]}
+            ),
+            probes=pd.DataFrame({"route": routes, "count": [2, 1, 1, 2, 1]}),
+            counts=pd.DataFrame({"link_id": ["upper_in", "lower_out"], "count": [5, 4]}),
         )
 
     def read_inputs(self, run: Run[PathFlowOptions]) -> Inputs:
         return read_inputs(self.case, run)
 
-    def _build(self, inputs: Inputs, run: Run[PathFlowOptions]) -> Any:
-        """The entropy model of the last round, on the corrected inputs."""
-        last = alternate(inputs.evidence, run, _BY_NEWTON, exactly=False)
-        if not last.posed.is_open.any():
-            raise InputError("The correction leaves no trips, and so no model. Check the counts.")
-        return run.formulation(last.posed.estimation)
+    def build_model(self, inputs: Inputs, run: Run[PathFlowOptions]) -> Built[Estimate]:
+        last = _last_estimation(inputs, run)
+        return Built(
+            last.model(run),
+            read=lambda model, _: Estimate(last.flow_in(model), last, model),
+            solve=partial(solve, estimation=last),
+        )
+
+    def score_answer(self, inputs: Inputs, answer: Estimate, run: Run[PathFlowOptions]) -> Estimate:
+        last = _last_estimation(inputs, run)
+        places = last.places_in(model := last.model(run))
+        flows: dict[Any, float] = dict(zip(model.route_flow, answer.flow[places], strict=True))
+        run.score(model, {"route_flow": flows}, TUNING)
+        closed = np.abs(answer.flow)
+        closed[places] = 0.0
+        if closed.max() > answer.stray[1]:
+            route = inputs.evidence.routes.texts(inputs.evidence.network)[closed.argmax()]
+            answer = replace(answer, stray=(f"route {route!r}", closed.max()))
+        return replace(answer, estimation=last, model=model)
 
     def certify_answer(
-        self, inputs: Inputs, answer: _Answer, run: Run[PathFlowOptions]
+        self, inputs: Inputs, answer: Estimate, run: Run[PathFlowOptions]
     ) -> Certificate:
-        return answer.judged(inputs, run).certificate
+        found, run.accepted.objective = certificate.certify(inputs.evidence, answer, run)
+        return found
 
-    def objective_of(
-        self, inputs: Inputs, answer: _Answer, run: Run[PathFlowOptions]
-    ) -> float | None:
-        return answer.judged(inputs, run).objective
+    def certify_changed(
+        self, inputs: Inputs, answer: Estimate, run: Run[PathFlowOptions]
+    ) -> Certificate:
+        return certificate.certify_changed(inputs.evidence, answer, run)
 
-    def unique_part(self, inputs: Inputs, answer: _Answer) -> pd.Series:
+    def unique_part(self, inputs: Inputs, answer: Estimate) -> pd.Series:
         routes = inputs.evidence.routes.texts(inputs.evidence.network)
-        return pd.Series(answer.estimate.flow, index=[f"route {route}" for route in routes])
+        return pd.Series(answer.flow, index=[f"route {route}" for route in routes])
 
-    def write_tables(self, inputs: Inputs, answer: _Answer, run: Run[PathFlowOptions]) -> Findings:
-        tables = tables_of(inputs, answer.estimate.flow, required(self.case, "trips", "path-flows"))
-        tables["history"] = pd.DataFrame(run.history, columns=["iteration", "seconds", "gap"])
-        return Findings(Tables(tables), figures_of(tables), charts_of(tables))
+    def errors_against_truth(self, inputs: Inputs, answer: Estimate) -> dict[str, float]:
+        return errors_of(inputs.evidence, answer.flow, self.case.true_od)
+
+    def write_tables(self, inputs: Inputs, answer: Estimate, run: Run[PathFlowOptions]) -> Findings:
+        found = tables_of(inputs, answer.flow, required(self.case, "trips", "path-flows"))
+        found["history"] = pd.DataFrame(run.history, columns=["iteration", "seconds", "gap"])
+        return Findings(Tables(found), figures_of(found), charts_of(found))
 
     def read_tables(
         self, inputs: Inputs, tables: Mapping[str, pd.DataFrame], run: Run[PathFlowOptions]
-    ) -> _Answer:
-        return _Answer(estimate_from(tables, inputs.evidence))
+    ) -> Estimate:
+        return estimate_from(tables, inputs.evidence)

@@ -10,7 +10,7 @@ from wardrop.data.arrays import Floats, root_mean_square, sum_by
 from wardrop.data.estimation.probe_evidence import Evidence
 from wardrop.data.routes import Routes
 from wardrop.data.tables.schema import Column, Table
-from wardrop.problems.path_flows.estimators import Estimate
+from wardrop.problems.path_flows.estimation import Estimate
 from wardrop.problems.path_flows.inputs import Inputs
 
 _ROUTE_FLOWS = Table(
@@ -53,6 +53,19 @@ def figures_of(tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
         figures["prior_count_rmse"] = root_mean_square(counted["prior_flow"] - counted["count"])
         figures["count_rmse"] = root_mean_square(counted["flow"] - counted["count"])
     return figures
+
+
+def errors_of(evidence: Evidence, flow: Floats, truth: pd.DataFrame | None) -> dict[str, float]:
+    """Of the trips, if `true_od` is for one period. A pair that either lacks has no trips there."""
+    if truth is None or truth["interval"].nunique() != 1:
+        return {}
+    truth = truth[truth["flow"].notna() & (truth["origin"] != truth["destination"])]
+    pair, true = evidence.demand.find(truth, evidence.network), truth["flow"].to_numpy(dtype=float)
+    known = sum_by(pair[pair >= 0], true[pair >= 0], len(evidence.demand))
+    errors = np.abs(np.r_[evidence.by_pair(flow) - known, true[pair < 0]])
+    if not true.any():
+        return {}
+    return {"rmse": root_mean_square(errors), "relative_error": float(errors.sum() / true.sum())}
 
 
 def estimate_from(tables: Mapping[str, pd.DataFrame], evidence: Evidence) -> Estimate:

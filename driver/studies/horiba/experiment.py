@@ -13,8 +13,8 @@ import pandas as pd
 
 from wardrop.data.arrays import root_mean_square
 from wardrop.data.case import Case, required
+from wardrop.data.estimation.path_flow_inputs import InfeasibleError
 from wardrop.data.examples import example
-from wardrop.problems.path_flows.posing import InfeasibleError
 from wardrop.problems.path_flows.problem import PathFlows
 from wardrop.problems.path_flows.sampling import sample_probes
 from wardrop.studies.horiba.report import present
