@@ -98,14 +98,15 @@ class PathFlows(
     @classmethod
     def _sample(cls) -> Case:
         routes = ["upper_in upper_out", "lower_in lower_out", "upper_in middle lower_out"]
-        routes += ["lower_in", "upper_in middle"]
+        routes += ["middle"]
+        ends = {"origin": ["start", "upper"], "destination": ["end", "lower"]}
         return replace(
             example("braess"),
             trips=pd.DataFrame(
-                {"origin": "start", "destination": ["end", "lower"], "trips": [6, 2]}
+                {**ends, "trips": [6, 2]}
             ),
-            probes=pd.DataFrame({"route": routes, "count": [2, 1, 1, 2, 1]}),
-            counts=pd.DataFrame({"link_id": ["upper_in", "lower_out"], "count": [5, 4]}),
+            probes=pd.DataFrame({"route": routes, "count": [2, 1, 1, 2]}),
+            counts=pd.DataFrame({"link_id": ["upper_in", "lower_out"], "count": [4, 4]}),
         )
 
     def read_inputs(self, run: Run[PathFlowOptions]) -> Inputs:
