@@ -1,6 +1,7 @@
 """Any smooth Pyomo model to Ipopt, with exact sparse Hessians."""
 
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -171,6 +172,14 @@ def _violations(nlp: Nlp, x: Floats, tolerance: float) -> str:
         lambda: (*nlp.jacobianstructure(), nlp.jacobian(x)),
         tolerance,
     )
+
+
+def best_effort(nlp: Nlp, x: Floats, deadline: float) -> Iterate:
+    """Wherever Ipopt ends, with no tolerance to stop it early. For a caller that checks it."""
+    start = Iterate(x, np.zeros_like(nlp.numbers.row_lower), np.zeros_like(x))
+    settings = {**_DEFAULTS, "print_level": 0, "tol": 1e-16, "acceptable_iter": 0, "max_iter": 40}
+    with np.errstate(all="ignore"):
+        return _load_engine(None).run(nlp, start, settings, lambda: time.monotonic() < deadline)[1]
 
 
 def _load_engine(name: str | None) -> CyipoptEngine | CasadiEngine:

@@ -59,6 +59,8 @@ class Kkt:
         self._curved_rows = n + np.array(list(self.form.program.nonlinear_rows), dtype=np.int64)
         span = np.where(bounds.lower < bounds.upper, bounds.upper - bounds.lower, np.inf)
         self.length = np.maximum(np.minimum(scales.length, span), ROUNDING**4)
+        self.reach = self.radius * self.length[:n]
+        """How far each variable may move to where the conditions hold."""
         length, extent = self.length[:n] * self.movable, scales.extent[:n] * self.movable
         real, flat = self._against_secant(length)
         slope, bend = np.abs(self.start.gradient), real * (curvature @ length)

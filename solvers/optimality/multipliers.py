@@ -6,12 +6,16 @@ length. The conditions are then evaluated at the new point itself, with no appro
 """
 
 import time
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import Floats, largest
+from wardrop.solvers.backends.ipopt import best_effort
+from wardrop.solvers.backends.translation.nlp import Nlp
 from wardrop.solvers.optimality.form import Bounds, Entries, Point
 from wardrop.solvers.optimality.kkt import Kkt, Residuals
 from wardrop.solvers.optimality.lengths import NEAR
@@ -21,6 +25,8 @@ _MOST_STEPS = 12
 _LARGE = 10_000
 _LARGEST_DENSE = 150
 _STIFFEST = 1e9
+_FLAT = 1e-3
+"""Times the tolerance, the most that the objective may gain from a move beyond the radius."""
 
 
 def best_residuals(kkt: Kkt, guess: Floats | None, deadline: float) -> Residuals:
@@ -38,7 +44,30 @@ def best_residuals(kkt: Kkt, guess: Floats | None, deadline: float) -> Residuals
     if not best.passed and (multipliers := _by_linear_program(kkt, best, deadline)) is not None:
         other = _refined(kkt, kkt.residuals(kkt.start, multipliers), _MOST_STEPS, deadline)
         best = min(best, other, key=lambda found: found.worst)
+    if not best.passed and best.gap <= kkt.radius and kkt.form.n + kkt.form.m < _LARGE:
+        near = _by_ipopt(kkt, deadline)
+        best = near if near.passed and near.gap <= _FLAT * kkt.tolerance else best
     return best
+
+
+def _by_ipopt(kkt: Kkt, deadline: float) -> Residuals:
+    """At a degenerate optimum, as of an exact fit, solvers stop farther off than the radius."""
+    n, bounds, start, kkt = kkt.form.n, kkt.bounds, kkt.start, copy(kkt)
+    kkt.reach = 0.9 * NEAR * np.minimum(kkt.scales.extent[:n], 10 * kkt.length[:n])
+    lower, upper = np.minimum(bounds.lower, start.levels), np.maximum(bounds.upper, start.levels)
+    is_equation, reach = bounds.lower == bounds.upper, 0.99 * kkt.reach
+    lower[is_equation] = upper[is_equation] = start.levels[is_equation]
+    nlp = Nlp(kkt.form.program)
+    nlp.numbers = replace(
+        nlp.numbers,
+        lower=np.maximum(lower[:n], start.x - reach),
+        upper=np.minimum(upper[:n], start.x + reach),
+        row_lower=lower[n:],
+        row_upper=upper[n:],
+    )
+    end = best_effort(nlp, start.x, deadline)
+    near = kkt.residuals(_moved(kkt, start, end.x - start.x), -end.row_multipliers)
+    return _refined(kkt, near, _MOST_STEPS, deadline)
 
 
 def _refined(
@@ -65,7 +94,7 @@ def _moved(kkt: Kkt, point: Point, step: Floats) -> Point:
     # Stopping short of a bound keeps a logarithm finite.
     down, up = np.minimum(bounds.lower[:n] - point.x, 0), np.maximum(bounds.upper[:n] - point.x, 0)
     x = point.x + np.clip(step, 0.999 * down, 0.999 * up) * kkt.movable
-    if not largest((x - kkt.start.x) / kkt.length[:n]) <= kkt.radius:
+    if not largest((x - kkt.start.x) / kkt.reach) <= 1:
         return point
     moved = kkt.form.at(x)
     before, after = (kkt.scales.violations(bounds, at) for at in (kkt.start, moved))

@@ -351,3 +351,12 @@ def test_beckmanns_program_is_convex_and_a_toll_moves_its_optimum(formulation):
     assert wd.certify_model(model).verdict.startswith("Certified (global optimum)")
     model.beckmann.expr += 0.5 * next(iter(model.link_flow.values()))
     assert not wd.certify_model(model).passed
+
+
+@pytest.mark.parametrize(("off", "passes"), [(3e-4, True), (3e-3, False)])
+def test_a_degenerate_exact_fit_passes_where_solvers_leave_it(off, passes):
+    """The two counts tell the flows apart only faintly, so the objective is nearly flat."""
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var([0, 1], bounds=(0, None), initialize={0: 1 + off, 1: 1 - off})
+    model.fit = pyo.Objective(expr=(x[0] + x[1] - 2) ** 2 + (x[0] + 1.05 * x[1] - 2.05) ** 2)
+    assert wd.certify_model(model).passed == passes
