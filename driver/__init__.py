@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from wardrop.problems.dso.problem import DynamicSystemOptimum
     from wardrop.problems.due.problem import DynamicUserEquilibrium
     from wardrop.problems.duo.problem import DynamicUserOptimum
+    from wardrop.problems.dynamic_assignment.departures import load
     from wardrop.problems.dynamic_assignment.elastic.problem import ElasticDynamicEquilibrium
     from wardrop.problems.dynamic_od.online import OnlineOD
     from wardrop.problems.dynamic_od.problem import DynamicOD
@@ -58,6 +59,7 @@ __all__ = [
     "example",
     "explain",
     "export",
+    "load",
     "mean_variance_cost",
     "read_case",
     "sample_observations",
@@ -91,6 +93,7 @@ _HOMES = {
     "example": "data.examples",
     "explain": "workbench.explanation",
     "export": "workbench.exporting",
+    "load": "problems.dynamic_assignment.departures",
     "mean_variance_cost": "problems.traffic_state.experiments",
     "read_case": "data.files.folder",
     "sample_observations": "problems.traffic_state.experiments",

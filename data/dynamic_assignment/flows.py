@@ -1,5 +1,6 @@
 """Flows over time: by route as they set out, and by link as cumulative curves."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -45,7 +46,7 @@ class RouteFlows:
         start, end = self.start[rows], self.end[rows]
         return type(self)(self.routes, self.route[rows], start, end, self.trips[rows])
 
-    def table(self, traffic: Traffic) -> pd.DataFrame:
+    def table(self, traffic: Traffic, **more: Floats) -> pd.DataFrame:
         pair = self.routes.pair[self.route]
         table = traffic.pairs.select(pair).table(traffic.network)
         table = table.assign(
@@ -53,6 +54,7 @@ class RouteFlows:
             start=self.start,
             end=self.end,
             trips=self.trips,
+            **more,
         )
         return table.iloc[np.lexsort((self.route, self.start, pair))].reset_index(drop=True)
 
@@ -90,6 +92,20 @@ class Curves:
         first = np.searchsorted(link, np.arange(entered.shape[1] + 1))
         return cls(first, time[row], entered[row, link], left[row, link])
 
+    @classmethod
+    def of_links(cls, links: Iterable[tuple[Floats, Floats, Floats, Floats]]) -> Self:
+        """From each link's times of entry with their counts, and times of exit with theirs."""
+        rows = [
+            (
+                time := np.union1d(entry, out),
+                np.interp(time, entry, came),
+                np.interp(time, out, went),
+            )
+            for entry, came, out, went in links
+        ]
+        first = np.cumsum([0, *(len(time) for time, _, _ in rows)])
+        return cls(first, *map(np.concatenate, zip(*rows, strict=True)))
+
     @cached_property
     def link(self) -> Ints:
         """The link of each row."""
@@ -122,6 +138,16 @@ class Curves:
         """Entered and left."""
         time, entered, left = self.of_link(link)
         return np.interp(times, time, entered), np.interp(times, time, left)
+
+    def stays(self, link: int) -> Floats:
+        """By row: the minutes until all that have entered by then have left."""
+        time, entered, left = self.of_link(link)
+        left, count = np.maximum.accumulate(left), entered - 1e-9 * entered[-1]
+        after = np.searchsorted(left, count).clip(max=len(time) - 1)
+        before = np.maximum(after - 1, 0)
+        rise = np.maximum(left[after] - left[before], 1e-300)
+        share = np.clip(entered - left[before], 0.0, rise) / rise
+        return np.maximum(time[before] + share * (time[after] - time[before]) - time, 0.0)
 
     def table(self, network: Network) -> pd.DataFrame:
         return pd.DataFrame(

@@ -90,8 +90,26 @@ class Departures:
     @property
     def peak_rate(self) -> float:
         """The most vehicles per minute that set out, over all pairs together."""
-        order = np.argsort(np.r_[self.end, self.start], kind="stable")
-        return float(np.cumsum(np.r_[-self.rate, self.rate][order]).max())
+        return float(self._total_rate[1].max())
+
+    @property
+    def usual_rate(self) -> float:
+        """The rate at which all pairs together set out, as a mean over the trips."""
+        time, rate = self._total_rate
+        return float(rate[:-1] ** 2 @ np.diff(time)) / self.total
+
+    @cached_property
+    def _total_rate(self) -> tuple[Floats, Floats]:
+        """The times at which it changes, and what it is after each."""
+        order = np.argsort(time := np.r_[self.end, self.start], kind="stable")
+        return time[order], np.cumsum(np.r_[-self.rate, self.rate][order])
+
+    def busy_periods(self, pause: float = 0.0) -> tuple[Floats, Floats]:
+        """The start and end of each span with departures. A gap of up to `pause` ends none."""
+        order = np.argsort(self.start)
+        start, end = self.start[order], np.maximum.accumulate(self.end[order])
+        opens = np.flatnonzero(np.r_[True, start[1:] > end[:-1] + pause])
+        return start[opens], end[np.r_[opens[1:] - 1, -1]]
 
     def departed(self, time: Floats | float, pair: Ints | None = None) -> Floats:
         """The trips that have set out by each time. It is broadcast against `pair` or all pairs."""
@@ -127,7 +145,7 @@ class Departures:
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """What a dynamic assignment is given. Every pair has a route and two different ends."""
+    """The inputs of a dynamic assignment. Every pair has a route and two different ends."""
 
     queues: PointQueues
     departures: Departures
@@ -139,6 +157,12 @@ class Traffic:
     @property
     def pairs(self) -> Demand:
         return self.departures.pairs
+
+    def with_links(self, free_flow_time: Floats, capacity: Floats) -> "Traffic":
+        """The same trips, on links with other numbers."""
+        can_queue = self.queues.can_queue | (capacity != self.queues.capacity)
+        queues = PointQueues(self.network, free_flow_time, capacity, can_queue)
+        return Traffic(queues, self.departures)
 
     @cached_property
     def destinations(self) -> Ints:

@@ -72,6 +72,8 @@ class Loader:
         self._pool: Floats = np.empty(512 * (len(link_of) + n))
         self._entered: Floats = np.zeros((1, n))
         self._left: Floats = np.zeros((1, n))
+        self._skipped: dict[int, int] = {}
+        """By tick done: the idle ticks that were left out after it."""
         self.finished = False
 
     @property
@@ -80,7 +82,7 @@ class Loader:
 
     @property
     def time(self) -> float:
-        return (self._zero + self.ticks_done) * self.tick
+        return (self._zero + self.ticks_done + sum(self._skipped.values())) * self.tick
 
     def entered(self, ticks: int) -> Floats:
         """The counts of entries at the last so many ticks and the one before, by tick and link."""
@@ -101,16 +103,34 @@ class Loader:
             self._pool = _longer(self._pool, 2 * len(self._pool))
         self.finished = status == packets.FINISHED
 
+    def skip_idle(self, ticks: int = 1) -> int:
+        """If the network is empty, jump toward the next departure by a multiple of `ticks`.
+
+        Returns the multiple. The jump is taken in the next tick, in which nothing happens.
+        """
+        counters, rows = self._state.counters, self._rows
+        if self.finished or counters[packets.ACTIVE_ROWS] or self._state.held.any():
+            return 0
+        count = int(rows.start[counters[packets.NEXT_ROW]] - self.ticks_done - 2) // ticks
+        if count > 0:
+            rows.start[:] -= count * ticks
+            rows.end[:] -= count * ticks
+            self._skipped[self.ticks_done] = count * ticks
+        return max(count, 0)
+
     def finish(self, check: Callable[[], None] = lambda: None) -> Curves:
         """`check` is called now and then, and may raise."""
         while not self.finished:
             check()
+            self.skip_idle()
             self.advance(_TICKS_AT_A_TIME)
         return self.curves()
 
     def curves(self) -> Curves:
         count = self.ticks_done + 1
-        time = tick_times(self._zero + np.arange(count), self.tick)
+        skipped = np.zeros(count + 1, dtype=np.int64)
+        skipped[[done + 1 for done in self._skipped]] = list(self._skipped.values())
+        time = tick_times(self._zero + np.arange(count) + skipped[:-1].cumsum(), self.tick)
         return Curves.of_grid(time, self._entered[:count], self._left[:count])
 
     def _refuse_above(self, size: int, most: int) -> None:

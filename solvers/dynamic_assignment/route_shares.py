@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wardrop.data.arrays import Ints
+from wardrop.data.arrays import Floats, Ints
 from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.routes import Routes
@@ -13,6 +13,10 @@ from wardrop.solvers.shortest_paths import shortest_trees
 
 _BINS_AN_INTERVAL = 2
 _MOST_BINS = 4000
+_MARGIN = 1.5
+"""The forecast looks this much further than the present flows last."""
+_LEAST_PAUSE = 100
+"""In departure intervals."""
 _WORTH_ADDING = 1e-6
 """The share of a trip's time that a new route must save."""
 
@@ -59,10 +63,10 @@ class RouteShares:
 
     def swap(self, curves: Curves, damping: float) -> None:
         """`curves` are those of the present flows."""
-        queues, zero = self._traffic.queues, self._edges[0]
-        duration = 1.5 * (curves.time.max() - zero)
+        queues, (real, busy) = self._traffic.queues, self._busy_clock(curves)
+        duration = busy[-1]
         width = max(min(self._step, duration / 50) / _BINS_AN_INTERVAL, duration / _MOST_BINS)
-        times = zero + width * np.arange(math.ceil(duration / width) + 1)
+        times = np.interp(width * np.arange(math.ceil(duration / width) + 1), busy, real)
         entered = np.array([curves.at(link, times)[0] for link in range(len(queues.capacity))])
         capacity = queues.capacity * width
         forecast = swaps.Forecast(
@@ -72,9 +76,24 @@ class RouteShares:
             capacity=capacity,
         )
         swaps.fill_waits(forecast)
-        routes, edges = self._routes, (self._edges - zero) / width
+        routes, edges = self._routes, np.asarray(np.interp(self._edges, real, busy)) / width
         first_route = self._first_route(routes)
         swaps.sweep(forecast, first_route, routes.start, routes.links, edges, self._flow, damping)
+
+    def _busy_clock(self, curves: Curves) -> tuple[Floats, Floats]:
+        """Times, and their readings on a clock that nearly stops while the network is empty."""
+        start, _ = self._traffic.departures.busy_periods(_LEAST_PAUSE * self._step)
+        rows, links = np.unique(curves.time), range(len(curves.vehicles))
+        real, busy = [start[0]], [0.0]
+        for resumes in start[1:]:
+            quiet = rows[max(np.searchsorted(rows, resumes - 2 * self._step) - 1, 0)]
+            inside = sum(np.subtract(*curves.at(link, quiet)) for link in links)
+            needed = _MARGIN * (quiet - real[-1])
+            if inside <= 0 < needed < resumes - real[-1] - 2 * self._step:
+                real += [real[-1] + needed, resumes - self._step]
+                busy += [busy[-1] + needed, busy[-1] + needed + self._step]
+        needed = _MARGIN * (rows[-1] - real[-1])
+        return np.r_[real, real[-1] + needed], np.r_[busy, busy[-1] + needed]
 
     def _first_route(self, routes: Routes) -> Ints:
         return np.searchsorted(routes.pair, np.arange(len(self._traffic.pairs) + 1))

@@ -39,7 +39,8 @@ def test_everyone_on_the_near_route_is_no_equilibrium():
     rows = curves(
         ("near", 0, 0, 0), ("near", 5, 150, 0), ("near", 20, 600, 150), ("near", 65, 600, 600)
     )
-    assert list(failures(wd.DynamicUserEquilibrium(two_routes()).certify(rows))) == ["loader_gap"]
+    failed = failures(wd.DynamicUserEquilibrium(two_routes()).certify(rows))
+    assert list(failed) == ["loader_gap", "pair_gap"]
 
 
 def test_a_quicker_answer_that_ignores_capacity_is_rejected():

@@ -21,10 +21,11 @@ from wardrop.problems.dso.program import (
 from wardrop.problems.dynamic_assignment.base import DynamicProblem
 from wardrop.problems.dynamic_assignment.charts import toll_charts
 from wardrop.problems.dynamic_assignment.checks import caveat, physical_checks, reload_check
+from wardrop.problems.dynamic_assignment.departures import read_candidate
 from wardrop.problems.dynamic_assignment.loading import Loaded, tick_of
 from wardrop.problems.dynamic_assignment.options import DSO, DsoOptions
 from wardrop.problems.dynamic_assignment.route_swapping import swap_routes
-from wardrop.problems.dynamic_assignment.tables import present, read_loaded
+from wardrop.problems.dynamic_assignment.tables import present
 
 _ROUGH_GAP = 0.1
 _ROUGH_ITERATIONS = 10
@@ -138,7 +139,7 @@ class DynamicSystemOptimum(DynamicProblem[DsoOptions, Bracket]):
         self, inputs: Traffic, tables: Mapping[str, pd.DataFrame], run: Run[DsoOptions]
     ) -> Bracket:
         """Curves hold no tolls, so the program is solved for some."""
-        loaded, own = read_loaded(inputs, tables), _exact(inputs, run)
+        loaded, own = read_candidate(inputs, tables), _exact(inputs, run)
         return replace(own, loaded=loaded, follows_plan=False, rival=own.loaded.total_travel_time)
 
 

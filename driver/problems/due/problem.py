@@ -17,11 +17,17 @@ from wardrop.problems.due.residuals import slice_checks
 from wardrop.problems.due.stepping import Equilibrium, middle_slice, solve_slices
 from wardrop.problems.due.tables import read_states, slice_tables
 from wardrop.problems.dynamic_assignment.base import DynamicProblem
-from wardrop.problems.dynamic_assignment.checks import caveat, gap_check, physical_checks
+from wardrop.problems.dynamic_assignment.checks import (
+    caveat,
+    gap_check,
+    pair_gap_check,
+    physical_checks,
+)
+from wardrop.problems.dynamic_assignment.departures import read_candidate
 from wardrop.problems.dynamic_assignment.inputs import read_inputs
 from wardrop.problems.dynamic_assignment.options import DUE, DueOptions
 from wardrop.problems.dynamic_assignment.route_swapping import swap_routes
-from wardrop.problems.dynamic_assignment.tables import present, read_loaded
+from wardrop.problems.dynamic_assignment.tables import present
 
 _BY_SLICE = "The largest error in each slice's equilibrium conditions, and what found its answer."
 
@@ -69,6 +75,7 @@ class DynamicUserEquilibrium(DynamicProblem[DueOptions, Equilibrium]):
             f"{max(loaded.gap, 0.0):.3%} longer in all than their quickest routes would."
         )
         if answer.states is None:
+            checks.insert(1, pair_gap_check(loaded, run.options.gap))
             return Certificate(Claim.MEASURED_GAP, measured + caveat(loaded), tuple(checks))
         statement = f"The equilibrium conditions hold at the end of every slice. {measured}"
         if run.customize is not None:
@@ -94,4 +101,4 @@ class DynamicUserEquilibrium(DynamicProblem[DueOptions, Equilibrium]):
     ) -> Equilibrium:
         has_slices = "slice_times" in tables or "slice_flows" in tables
         states = read_states(Anchored(inputs), tables) if has_slices else None
-        return Equilibrium(read_loaded(inputs, tables), states)
+        return Equilibrium(read_candidate(inputs, tables), states)

@@ -19,10 +19,11 @@ from wardrop.models.indexed import values
 from wardrop.problems.duo.advice import Advice, Clock, Detours, follow
 from wardrop.problems.dynamic_assignment.base import DynamicProblem
 from wardrop.problems.dynamic_assignment.checks import caveat, physical_checks
+from wardrop.problems.dynamic_assignment.departures import read_candidate
 from wardrop.problems.dynamic_assignment.inputs import read_inputs
 from wardrop.problems.dynamic_assignment.loading import Loaded
 from wardrop.problems.dynamic_assignment.options import DUO, DuoOptions
-from wardrop.problems.dynamic_assignment.tables import present, read_loaded
+from wardrop.problems.dynamic_assignment.tables import present
 
 _SMALL = 500
 """Destinations times links. Beyond it, a linear program at every step is slow."""
@@ -134,4 +135,4 @@ class DynamicUserOptimum(DynamicProblem[DuoOptions, Advised]):
     def read_tables(
         self, inputs: Traffic, tables: Mapping[str, pd.DataFrame], run: Run[DuoOptions]
     ) -> Advised:
-        return Advised(Loaded(inputs, read_loaded(inputs, tables).curves))
+        return Advised(Loaded(inputs, read_candidate(inputs, tables).curves))

@@ -24,12 +24,7 @@ def charts_of(loaded: Loaded) -> list[Chart]:
     waited = np.round(curves.minutes - curves.vehicles * queues.free_flow_time, 6)
     ranked = np.lexsort((-curves.vehicles, -waited))
     shown = ranked[curves.vehicles[ranked] > 0][:_LINKS_SHOWN].tolist()
-    queue = np.array(
-        [
-            queues.capacity[link] * loaded.delays.at(link, times - queues.free_flow_time[link])
-            for link in range(network.n_links)
-        ]
-    )
+    queue = np.array([loaded.queue(link, times) for link in range(network.n_links)])
     layers = {f"link {network.link_ids[link]}": queue[link] for link in shown}
     if (others := np.delete(queue, shown, axis=0).sum(axis=0)).any():
         layers["all other links"] = others

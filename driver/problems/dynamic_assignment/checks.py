@@ -1,19 +1,20 @@
 """The checks that every dynamic certificate shares. They need the curves alone."""
 
-import math
-
 import numpy as np
 
 from wardrop.core.certificate import Check
 from wardrop.data.arrays import Flags, Floats, members, sum_by
 from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
-from wardrop.data.dynamic_assignment.queues import Departures
+from wardrop.data.dynamic_assignment.queues import Departures, Traffic, ranges
 from wardrop.problems.dynamic_assignment.loading import Loaded, load, tick_of
 
 _TOLERANCE = 1e-5
 """As a share of the vehicles that use the link or node."""
 _EARLY_TOLERANCE = 2e-3
 _MOST_TIMES = 1_000_000
+_TICKS_RESOLVED = 100
+_ONE_PAIR = 10
+"""How many times the gap that is allowed in all one pair may have."""
 
 
 def physical_checks(loaded: Loaded) -> list[Check]:
@@ -25,11 +26,7 @@ def physical_checks(loaded: Loaded) -> list[Check]:
 
 def gap_check(loaded: Loaded, tolerance: float) -> Check:
     """That trips take their quickest routes. It names the destination with the most to gain."""
-    traffic, times = loaded.traffic, check_times(loaded)
-    late = [
-        np.trapezoid(_earliest(loaded, node, times) - arrivals(loaded, node, times), times)
-        for node in traffic.destinations
-    ]
+    traffic, late = loaded.traffic, _lateness(loaded)
     return Check(
         "loader_gap",
         loaded.gap,
@@ -39,10 +36,39 @@ def gap_check(loaded: Loaded, tolerance: float) -> Check:
     )
 
 
+def pair_gap_check(loaded: Loaded, tolerance: float) -> Check:
+    """That no large pair hides a small one's detours. Curves alone tell only of destinations."""
+    traffic, flows, least = loaded.traffic, loaded.flows, loaded.quickest.minutes.sum(axis=0)
+    pairs, network = traffic.pairs, traffic.network
+    # The loader tells times apart only to a tick or so.
+    scale = np.maximum(least, _TICKS_RESOLVED * tick_of(traffic) * pairs.trips)
+    if flows is None or not flows.routes.are_paths(pairs, network).all():
+        names = [f"destination {node}" for node in network.node_ids[traffic.destinations]]
+        gaps = _lateness(loaded) / sum_by(traffic.destination_number, scale, len(names))
+    else:
+        names = [f"pair {pair}" for pair in pairs.names(network)]
+        taken = sum_by(flows.routes.pair[flows.route], flows.trips * loaded.row_times(), len(pairs))
+        gaps = (taken - least) / scale
+    meaning = "The largest share of their time that the trips of one pair or destination lose"
+    limit = max(_ONE_PAIR * tolerance, 1 / _TICKS_RESOLVED)
+    return Check.of_worst("pair_gap", gaps.clip(min=0), limit, meaning, names.__getitem__)
+
+
+def _lateness(loaded: Loaded) -> Floats:
+    """By destination: the vehicle-minutes by which its trips come later than they could."""
+    times = check_times(loaded)
+    return np.array(
+        [
+            np.trapezoid(_earliest(loaded, node, times) - arrivals(loaded, node, times), times)
+            for node in loaded.traffic.destinations
+        ]
+    )
+
+
 def reload_check(loaded: Loaded, again: Curves, cause: str) -> Check:
     """That the curves are those of a new loading of what is said to cause them."""
     network, times = loaded.traffic.network, check_times(loaded)
-    loads = _Worst("link", network.link_ids.tolist(), again.vehicles, loaded)
+    loads = _Worst("link", network.link_ids.tolist(), again.vehicles, loaded.traffic)
     for link in range(network.n_links):
         loads.note(link, np.abs(loaded.curves.at(link, times)[0] - again.at(link, times)[0]), times)
     meaning = f"The largest share by which a link's entries differ from a loading of {cause}"
@@ -60,15 +86,21 @@ def caveat(loaded: Loaded) -> str:
 
 
 def check_times(loaded: Loaded) -> Floats:
-    """Every tick of the loader, from before the first departure or row until after the last."""
-    departures, time, tick = loaded.traffic.departures, loaded.curves.time, tick_of(loaded.traffic)
-    first = math.floor(min(departures.first, time.min()) / tick) - 1
-    last = math.ceil(max(departures.last, time.max()) / tick) + 1
-    if last - first <= _MOST_TIMES:
-        return np.arange(first, last + 1) / (1 / tick)
-    # A row far off in time must not thin out the ticks that matter.
-    near = math.floor(departures.first / tick) - 1 + np.arange(_MOST_TIMES)
-    return np.union1d(near / (1 / tick), time)
+    """Every tick of the loader, from before the first departure or row until after the last.
+
+    A long stretch in which no curve bends, such as a night, gets its ends and an even sample.
+    """
+    departures, tick = loaded.traffic.departures, tick_of(loaded.traffic)
+    bends = np.unique(np.floor(np.r_[loaded.curves.time, departures.start, departures.end] / tick))
+    bends = np.r_[bends[0] - 1, bends, bends[-1] + 3]
+    gaps = np.diff(bends)
+    near = np.minimum(gaps, max(_MOST_TIMES // max(int((gaps > 1000).sum()), 200), 1000))
+    stretch, rank = ranges(np.zeros(len(gaps), np.int64), near.astype(np.int64))
+    is_long = (gaps > near)[stretch]
+    after, share = bends[stretch] + rank, rank[is_long] / near[stretch][is_long]
+    spread = bends[stretch][is_long] + np.round(share * gaps[stretch][is_long])
+    before = bends[stretch + 1][is_long] - rank[is_long]
+    return np.unique(np.r_[after, spread, before]) / (1 / tick)
 
 
 def arrivals(loaded: Loaded, node: int, times: Floats) -> Floats:
@@ -113,12 +145,22 @@ def _earliest(loaded: Loaded, node: int, times: Floats) -> Floats:
     return count
 
 
+def _small_pair(traffic: Traffic) -> float:
+    """The trips of the smallest pair that the rounding errors of the largest cannot swamp."""
+    return float(max(traffic.pairs.trips.min(), 1e-7 * traffic.pairs.trips.max()))
+
+
+def few_vehicles(traffic: Traffic) -> float:
+    """What an error is measured against where next to nobody travels."""
+    return min(1e-2 * float(traffic.pairs.trips.mean()), _small_pair(traffic))
+
+
 class _Worst:
     """Collects, for each link or node, its largest error and when that occurs."""
 
-    def __init__(self, kind: str, ids: list[str], vehicles: Floats, loaded: Loaded) -> None:
+    def __init__(self, kind: str, ids: list[str], vehicles: Floats, traffic: Traffic) -> None:
         self._places = [f"{kind} {name}" for name in ids]
-        self._scale = np.maximum(vehicles, 1e-2 * loaded.traffic.pairs.trips.mean())
+        self._scale = np.maximum(vehicles, few_vehicles(traffic))
         self._error, self._time = np.zeros((2, len(ids)))
 
     def note(self, place: int, errors: Floats, times: Floats) -> None:
@@ -144,7 +186,9 @@ def _fall(curve: Floats) -> Floats:
 def _link_checks(loaded: Loaded, times: Floats) -> list[Check]:
     queues, curves = loaded.traffic.queues, loaded.curves
     ids = queues.network.link_ids.tolist()
-    counts, capacity, fifo = (_Worst("link", ids, curves.vehicles, loaded) for _ in range(3))
+    counts, capacity, fifo = (
+        _Worst("link", ids, curves.vehicles, loaded.traffic) for _ in range(3)
+    )
     for link in np.unique(curves.link[(curves.entered != 0) | (curves.left != 0)]).tolist():
         time, entered, left = curves.of_link(link)
         counts.note(link, np.maximum(_fall(entered), _fall(left)), time)
@@ -172,11 +216,9 @@ def _link_checks(loaded: Loaded, times: Floats) -> list[Check]:
         ),
         Check.of_worst(
             "off_route",
-            curves.vehicles
-            * ~loaded.traffic.leads_to.any(axis=0)
-            / loaded.traffic.pairs.trips.mean(),
+            curves.vehicles * ~loaded.traffic.leads_to.any(axis=0) / _small_pair(loaded.traffic),
             _TOLERANCE,
-            "The most vehicles on a link that no pair's routes use, relative to a pair's trips",
+            "The most vehicles on a link that no pair's routes use, relative to the smallest pair",
             lambda link: f"link {ids[link]}",
         ),
     ]
@@ -186,7 +228,7 @@ def _node_checks(loaded: Loaded, times: Floats) -> list[Check]:
     traffic, vehicles = loaded.traffic, loaded.curves.vehicles
     network, pairs, n = traffic.network, traffic.pairs, traffic.network.n_nodes
     passing = np.maximum(sum_by(network.head, vehicles, n), sum_by(network.tail, vehicles, n))
-    balance = _Worst("node", network.node_ids.tolist(), passing, loaded)
+    balance = _Worst("node", network.node_ids.tolist(), passing, traffic)
     ending, early = sum_by(pairs.destination, pairs.trips, n), np.zeros(n)
     for node in range(n):
         coming, going, setting_out = _node_counts(loaded, node, times)
@@ -220,31 +262,34 @@ def _node_checks(loaded: Loaded, times: Floats) -> list[Check]:
     return checks
 
 
+def demand_check(traffic: Traffic, flows: RouteFlows) -> Check:
+    pairs, departures = traffic.pairs, traffic.departures
+    demand = _Worst("pair", pairs.names(traffic.network), pairs.trips, traffic)
+    for pair, rows in enumerate(members(flows.routes.pair[flows.route], len(pairs))):
+        mine = departures.pair == pair
+        start, end = flows.start[rows], flows.end[rows]
+        knots = np.r_[start, end, departures.start[mine], departures.end[mine]]
+        wanted = departures.departed(knots, np.array([pair]))
+        demand.note(pair, np.abs(_cumulative(start, end, flows.trips[rows], knots) - wanted), knots)
+    meaning = "The largest share of a pair's trips that the routes send early, late or never"
+    return demand.check("demand", meaning)
+
+
 def _route_checks(loaded: Loaded, flows: RouteFlows) -> list[Check]:
     traffic = loaded.traffic
     network, pairs, routes = traffic.network, traffic.pairs, flows.routes
     sound = routes.are_paths(pairs, network)[flows.route] & (flows.trips >= 0)
     sound &= flows.end > flows.start
-    demand = _Worst("pair", pairs.names(network), pairs.trips, loaded)
     kept = flows.select(sound)
-    for pair, rows in enumerate(members(routes.pair[kept.route], len(pairs))):
-        mine = traffic.departures.pair == pair
-        start, end = kept.start[rows], kept.end[rows]
-        knots = np.r_[start, end, traffic.departures.start[mine], traffic.departures.end[mine]]
-        wanted = traffic.departures.departed(knots, np.array([pair]))
-        demand.note(pair, np.abs(_cumulative(start, end, kept.trips[rows], knots) - wanted), knots)
     checks = [
         Check.of_worst(
             "route_validity",
-            np.where(sound, 0.0, flows.trips) / pairs.trips.mean(),
+            np.where(sound, 0.0, flows.trips) / _small_pair(traffic),
             _TOLERANCE,
             "The largest route flow that is negative, or whose links do not join its pair",
             lambda row: f"row {row + 1} of route_flows",
         ),
-        demand.check(
-            "demand",
-            "The largest share of a pair's trips that the routes send early, late or never",
-        ),
+        demand_check(traffic, kept),
     ]
     if all(check.passed for check in checks):
         checks.append(reload_check(loaded, load(traffic, kept).curves, "the routes"))

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wardrop.data.arrays import Floats
+from wardrop.data.arrays import Floats, sum_by
 from wardrop.data.dynamic_assignment.flows import Curves, RouteFlows
-from wardrop.data.dynamic_assignment.queues import Traffic
+from wardrop.data.dynamic_assignment.queues import Traffic, ranges
 from wardrop.solvers.shortest_paths import shortest_trees
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 _TICKS_A_TRIP = 200
 _TICKS_OF_DEMAND = 200
+_TICKS_A_PART = 5
+_LONG_PAUSE = 10
+"""In free-flow trips. The peaks on either side of one are resolved each for itself."""
 _MOST_COUNTS = 1e7
 _MOST_TICKS = 2e5
 _SEARCH_BUDGET = 5e7
@@ -50,16 +53,52 @@ class Loaded:
     curves: Curves
     flows: RouteFlows | None = None
     """The route flows that are said to cause the curves, if they are known."""
+    are_point_queues: bool = True
+    """False for the curves of a changed model, whose links may hold vehicles back in any way."""
+    held_at_origins: float = 0.0
+    """The vehicle-minutes that such a model spends before the first link."""
 
     @property
     def total_travel_time(self) -> float:
-        return float(self.curves.minutes.sum())
+        return float(self.curves.minutes.sum()) + self.held_at_origins
 
     @cached_property
     def delays(self) -> "Delays":
-        from wardrop.solvers.dynamic_assignment.quickest import delays_of
+        from wardrop.solvers.dynamic_assignment.quickest import Delays, delays_of
 
-        return delays_of(self.traffic.queues, self.curves)
+        queues, curves = self.traffic.queues, self.curves
+        if self.are_point_queues:
+            return delays_of(queues, curves)
+        stays = np.concatenate([curves.stays(link) for link in range(len(queues.capacity))])
+        wait = np.maximum(stays - queues.free_flow_time[curves.link], 0.0)
+        return Delays(curves.first, curves.time, wait, queues.free_flow_time)
+
+    def queue(self, link: int, times: Floats) -> Floats:
+        """The vehicles that wait at the link's exit."""
+        queues = self.traffic.queues
+        entry = times - queues.free_flow_time[link]
+        if self.are_point_queues:
+            return queues.capacity[link] * self.delays.at(link, entry)
+        return np.maximum(self.curves.at(link, entry)[0] - self.curves.at(link, times)[1], 0.0)
+
+    def row_times(self) -> Floats:
+        """By row of the route flows: its trips' mean travel time."""
+        from wardrop.solvers.dynamic_assignment.quickest import route_times
+
+        assert self.flows is not None
+        flows, routes = self.flows, self.flows.routes
+        length = flows.end - flows.start
+        parts = np.ceil(length / tick_of(self.traffic) / _TICKS_A_PART).clip(1, _MOST_SAMPLES)
+        order = np.argsort(flows.route, kind="stable")
+        row, part = ranges(np.zeros_like(order), parts[order].astype(np.int64))
+        row = order[row]
+        middle = flows.start[row] + (part + 0.5) * (length / parts)[row]
+        cuts = np.searchsorted(flows.route[row], np.arange(1, len(routes)))
+        times = [
+            route_times(self.delays, routes.start[route : route + 2], routes.links, departures)[0]
+            for route, departures in enumerate(np.split(middle, cuts))
+        ]
+        return sum_by(row, np.concatenate(times), len(parts)) / parts
 
     @cached_property
     def quickest(self) -> Quickest:
@@ -103,10 +142,13 @@ def tick_of(traffic: Traffic) -> float:
     """
     queues, departures = traffic.queues, traffic.departures
     routes = shortest_trees(traffic.network, queues.free_flow_time, traffic.pairs).routes()
-    times, span = routes.cost(queues.free_flow_time), departures.last - departures.first
+    times = routes.cost(queues.free_flow_time)
+    start, end = departures.busy_periods(_LONG_PAUSE * times.max())
+    # Neither idle hours nor a thin stream between the peaks may coarsen the peaks.
+    span = min((end - start).max(), 4 * departures.total / departures.usual_rate)
     trip = max(float(times @ routes.flow) / departures.total, span / 50)
     clearing = (routes.link_flow(traffic.network.n_links) / queues.capacity).max()
-    duration = span + times.max() + clearing
+    duration = (end - start + times.max()).sum() + clearing
     wanted = max(
         min(trip / _TICKS_A_TRIP, span / _TICKS_OF_DEMAND),
         duration / min(_MOST_TICKS, _MOST_COUNTS / traffic.network.n_links),
@@ -121,10 +163,7 @@ def _sample_times(traffic: Traffic) -> Floats:
     departures = traffic.departures
     affordable = _SEARCH_BUDGET / (len(traffic.pairs.origins) * traffic.network.n_links)
     most = int(np.clip(affordable, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    order = np.argsort(departures.start)
-    start, end = departures.start[order], np.maximum.accumulate(departures.end[order])
-    opens = np.flatnonzero(np.r_[True, start[1:] > end[:-1]])
-    start, end = start[opens], end[np.r_[opens[1:] - 1, -1]]
+    start, end = departures.busy_periods()
     spacing = max(tick_of(traffic), (end - start).sum() / most)
     counts = np.ceil((end - start) / spacing - 1e-9).astype(int).clip(min=4) + 1
     even = [np.linspace(*busy) for busy in zip(start, end, counts, strict=True)]

@@ -7,6 +7,7 @@ from wardrop.core.run import Run
 from wardrop.core.solving import TIME_IS_UP
 from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.errors import InputError, SolveError
+from wardrop.problems.dynamic_assignment.checks import pair_gap_check
 from wardrop.problems.dynamic_assignment.loading import Loaded, load
 
 _MOST_INTERVALS = 3e7
@@ -36,8 +37,11 @@ def swap_routes(
     for number in range(max_iterations + 1):
         run.record(number, latest.gap, goal=_AIM * gap, objective=latest.total_travel_time)
         mark, idle = (best.gap, 0) if best.gap < _PROGRESS * mark else (mark, idle + 1)
-        if best.gap <= _AIM * gap or (best.gap <= gap and idle >= _PATIENCE_ONCE_THERE):
+        is_there = best.gap <= _AIM * gap or (best.gap <= gap and idle >= _PATIENCE_ONCE_THERE)
+        if is_there and pair_gap_check(best, gap).passed:
             break
+        if is_there and latest.gap <= gap and pair_gap_check(latest, gap).passed:
+            return latest
         if run.out_of_time:
             reason = TIME_IS_UP
         elif idle >= _PATIENCE:
@@ -55,7 +59,7 @@ def swap_routes(
             break
         damping = min(max(damping * (1.1 if latest.gap < before else 0.5), _LEAST_DAMPING), 1.0)
         best = latest if latest.gap < best.gap else best
-    if best.gap > gap:
+    if best.gap > gap or (reason and not pair_gap_check(best, gap).passed):
         run.stopped = reason
     return best
 

@@ -36,17 +36,14 @@ def present(
 ) -> Findings:
     """What every dynamic problem reports, followed by a problem's own tables and so on."""
     traffic, total = loaded.traffic, loaded.total_travel_time
-    shared: dict[str, LazyTable] = {
-        "curves": loaded.curves.table(traffic.network),
-        "link_totals": _link_totals(loaded),
-        "quickest_times": partial(_quickest_times, loaded),
-    }
-    if loaded.flows is not None:
-        shared["route_flows"] = partial(loaded.flows.table, traffic)
     history = pd.DataFrame(run.history)
     return Findings(
         tables=Tables(
-            {**shared, **(tables or {}), **({"history": history} if run.history else {})}
+            {
+                **loading_tables(loaded),
+                **(tables or {}),
+                **({"history": history} if run.history else {}),
+            }
         ),
         figures={
             "total_travel_time": total,
@@ -61,19 +58,32 @@ def present(
     )
 
 
+def loading_tables(loaded: Loaded) -> dict[str, LazyTable]:
+    tables: dict[str, LazyTable] = {
+        "curves": loaded.curves.table(loaded.traffic.network),
+        "link_totals": _link_totals(loaded),
+        "quickest_times": partial(_quickest_times, loaded),
+    }
+    if loaded.flows is not None:
+        tables["route_flows"] = partial(loaded.flows.table, loaded.traffic)
+    return tables
+
+
 def read_loaded(traffic: Traffic, tables: Mapping[str, pd.DataFrame]) -> Loaded:
     """From `curves`, and `route_flows` if that is there. A link with no rows is unused."""
-    flows = None
-    if "route_flows" in tables:
-        table = answer_table(tables, "route_flows", _ROUTE_FLOWS)
-        names = ["origin", "destination", "route"]
-        listed = table.drop_duplicates(names).assign(flow=0.0)
-        flows = RouteFlows(
-            Routes.from_table(listed, traffic.pairs, traffic.network),
-            table.groupby(names, sort=False).ngroup().to_numpy().astype(np.int64),
-            *(table[column].to_numpy(dtype=float) for column in ("start", "end", "trips")),
-        )
+    flows = read_route_flows(traffic, tables) if "route_flows" in tables else None
     return Loaded(traffic, _read_curves(traffic, answer_table(tables, "curves", _CURVES)), flows)
+
+
+def read_route_flows(traffic: Traffic, tables: Mapping[str, pd.DataFrame]) -> RouteFlows:
+    table = answer_table(tables, "route_flows", _ROUTE_FLOWS)
+    names = ["origin", "destination", "route"]
+    listed = table.drop_duplicates(names).assign(flow=0.0)
+    return RouteFlows(
+        Routes.from_table(listed, traffic.pairs, traffic.network),
+        table.groupby(names, sort=False).ngroup().to_numpy().astype(np.int64),
+        *(table[column].to_numpy(dtype=float) for column in ("start", "end", "trips")),
+    )
 
 
 def mean_quickest_times(loaded: Loaded) -> pd.Series:
@@ -103,11 +113,16 @@ def _read_curves(traffic: Traffic, table: pd.DataFrame) -> Curves:
 def _link_totals(loaded: Loaded) -> pd.DataFrame:
     queues, network, delays = loaded.traffic.queues, loaded.traffic.network, loaded.delays
     longest = np.maximum.reduceat(delays.wait, delays.first[:-1])
+    most = longest * queues.capacity
+    if not loaded.are_point_queues:
+        most = np.array(
+            [loaded.queue(a, loaded.curves.of_link(a)[0]).max() for a in range(len(most))]
+        )
     return network.table().assign(
         vehicles=loaded.curves.vehicles,
         total_travel_time=loaded.curves.minutes,
         longest_wait=longest,
-        longest_queue=longest * queues.capacity,
+        longest_queue=most,
     )
 
 
