@@ -36,6 +36,19 @@ def fill(family: Any, numbers: Any) -> None:
             variable.set_value(number, skip_validation=True)
 
 
+def parameter(numbers: Any, doc: str, *sets: Any) -> Any:
+    """A mutable Param, which stays a symbol in expressions."""
+    return pyo.Param(*sets, initialize=numbers, mutable=True, within=pyo.Reals, doc=doc)
+
+
+def satisfy(rows: Any, family: Any) -> None:
+    """Set each variable from its own row, which is written as `variable - something == 0`."""
+    for index, row in rows.items():
+        if not (variable := family[index]).fixed:
+            variable.set_value(0.0, skip_validation=True)
+            variable.set_value(-pyo.value(row.body), skip_validation=True)
+
+
 def dot(coefficients: Floats, variables: Sequence[Any]) -> Any:
     """sum(c * x), without the cost of building it one operator at a time."""
     used = np.flatnonzero(coefficients)

@@ -1,4 +1,4 @@
-"""What the estimation of a traffic state from many days is given, and what it looks for."""
+"""The data from which a traffic state is estimated over many days, and the state itself."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +23,7 @@ LEVEL_SPREAD = 1.0
 """The prior standard deviation of the logarithm of the factor common to a period's trips."""
 DETOUR_SPREAD = 30.0
 """In typical trips of a pair. Flows on detours have no prior: this only keeps a step regular."""
-_KNEE = 0.25
+_LOW_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +49,10 @@ class Readings:
         return len(self.site_link)
 
     @cached_property
-    def knee(self) -> Floats:
+    def low_flow(self) -> Floats:
         """By site, the flow below which the logarithm goes on as its tangent, to stay finite."""
         total = sum_by(self.site, self.log_flow, self.n_sites)
-        return _KNEE * np.exp(total / np.bincount(self.site))
+        return _LOW_SHARE * np.exp(total / np.bincount(self.site))
 
     def noise_terms(self, capacity_variance: float) -> tuple[Floats, Floats]:
         """A gauge's variance is the first, plus the second times the variances of the SOURCES."""

@@ -174,6 +174,20 @@ class Run(Generic[OptionsT]):
         elif polished or not self.is_built_in:
             self.accepted.check_feasibility(model, place)
 
+    def polish(self, model: Any, write: Callable[[], object]) -> bool:
+        """Keep the values that `write` puts into the model if they satisfy it; else undo them."""
+        import pyomo.environ as pyo
+
+        from wardrop.core.model_certificate import feasibility_check
+
+        before = [(x, x.value) for x in model.component_data_objects(pyo.Var)]
+        write()
+        if feasibility_check(model).passed:
+            return True
+        for variable, number in before:
+            variable.set_value(number, skip_validation=True)
+        return False
+
     def score(
         self, model: Any, decisions: Decisions, tuning: Tuning | None = None, place: str = ""
     ) -> float | None:

@@ -1,181 +1,184 @@
-"""What the formulations share: the unknown demand, and the likelihood of the readings.
+"""The unknown demand, and minus the log posterior of it and of the variances.
 
 Every count or delay is turned into y, the logarithm of the flow that it implies. On one day,
 
-    e = y - (ln v - sigma^2 / 2)    has the covariance    sigma^2 11' + diag(R),
+    e = y - mu,  mu = ln v - sigma^2 / 2,    has the covariance    sigma^2 11' + diag(R),
 
 with R = tau_count^2 for a count and s^2 + tau_time^2 / n^2 for a delay. With sums over that day,
 A = sum e / R and K = 1 + sigma^2 sum 1 / R, twice minus its log likelihood is
 
-    sum e^2 / R - sigma^2 A^2 / K + ln K + sum ln R + constant.
+    sum e^2 / R + sum ln R + ln K - sigma^2 A^2 / K + constant.
 
 The priors add sum (ln(q / prior) - level)^2 / spread^2 + level^2 for each period, and
-usual / variance + ln(variance / usual) for each unknown variance.
+usual / variance + ln(variance / usual) for each unknown variance. Readings enter through their
+sums by link and by day, so more days add few terms.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
-from scipy import sparse
 
-from wardrop.data.estimation.daily import LEVEL_SPREAD, SOURCES, USUAL_VARIANCE, State, Survey
-from wardrop.models.indexed import by_id, fill, products
+from wardrop.data.estimation.daily import LEVEL_SPREAD, SOURCES, USUAL_VARIANCE
+from wardrop.data.estimation.state_inputs import StateInputs
+from wardrop.models.indexed import by_id, fill, parameter, satisfy
 from wardrop.models.scaling import scale, scale_each
 
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 25.0
 
 
-def by_period(model: Any, variable: Any) -> list[list[Any]]:
-    """The members of a variable that is indexed by period first."""
-    members: dict[str, list[Any]] = {period: [] for period in model.periods}
-    for index, member in variable.items():
-        members[index[0]].append(member)
-    return list(members.values())
-
-
-def add_demand(model: Any, survey: Survey, start: State) -> None:
-    """The trips, their prior as the expression `demand_prior`, and the link flows."""
-    model.periods = pyo.Set(initialize=survey.periods.tolist(), doc="Periods of the day")
-    model.pairs = pyo.Set(dimen=2, initialize=survey.prior.ids(survey.network), doc="OD pairs")
-    model.links = pyo.Set(initialize=survey.network.link_ids.tolist(), doc="Links")
-    model.trips = pyo.Var(
+def add_demand(model: Any, inputs: StateInputs) -> None:
+    """Adds `trips`, `link_flow`, and the expression `demand_prior`."""
+    survey, start = inputs.survey, inputs.start
+    model.periods = pyo.Set(initialize=inputs.periods, doc="t in T: periods of the day")
+    model.pairs = pyo.Set(dimen=2, initialize=inputs.pairs, doc="(i, j) in W: OD pairs")
+    model.links = pyo.Set(initialize=inputs.links, doc="a in A: links")
+    model.prior = parameter(inputs.prior, "q^0: each pair's prior trips per hour", model.pairs)
+    model.prior_spread = parameter(survey.prior_spread, "omega: the prior's error, in logarithms")
+    model.trips = q = pyo.Var(
         model.periods, model.pairs, bounds=(0, None), doc="q: mean trips per hour of each pair"
     )
-    model.level = pyo.Var(model.periods, doc="The log of the factor common to a period's trips")
-    model.link_flow = pyo.Var(
-        model.periods, model.links, doc="v: mean vehicles per hour on each link"
+    model.level = level = pyo.Var(model.periods, doc="lambda: the log of a period's common factor")
+    model.link_flow = pyo.Var(model.periods, model.links, doc="v: mean vehicles per hour on a link")
+
+    deviations = sum((pyo.log(q[t, i, j] / model.prior[i, j]) - level[t]) ** 2 for t, i, j in q)
+    levels = sum(level[t] ** 2 for t in model.periods)
+    model.demand_prior = pyo.Expression(
+        expr=(deviations / model.prior_spread**2 + levels / LEVEL_SPREAD**2) / 2,
+        doc="P_q: minus the log prior density of the trips",
     )
-    fill(model.trips, start.trips)
-    fill(model.level, survey.levels(start.trips))
+
+    fill(q, start.trips)
+    fill(level, survey.levels(start.trips))
     fill(model.link_flow, start.link_flow)
     scale(model, survey.typical_flow, model.link_flow)
-    scale_each(model, model.trips, start.trips)
-    prior = by_id(survey.prior.trips, model.pairs)
-    deviations = sum(
-        (pyo.log(trips / prior[index[1:]]) - model.level[index[0]]) ** 2
-        for index, trips in model.trips.items()
-    )
-    levels = sum(level**2 for level in model.level.values())
-    model.demand_prior = pyo.Expression(
-        expr=(deviations / survey.prior_spread**2 + levels / LEVEL_SPREAD**2) / 2,
-        doc="Minus the log prior density of the trips",
-    )
+    scale_each(model, q, start.trips)
 
 
-def add_posterior(model: Any, survey: Survey, start: State) -> None:
-    """The variances and the objective, for a model that has its demand."""
-    model.sources = pyo.Set(initialize=SOURCES, doc="What varies from day to day")
-    model.log_variance = pyo.Var(
-        model.sources,
-        bounds=(math.log(_LEAST_VARIANCE), math.log(_MOST_VARIANCE)),
-        doc="The log of the variance of log demand, of count noise and of timing noise",
-    )
-    fill(model.log_variance, np.log(np.maximum(start.variances, _LEAST_VARIANCE)))
-    known = dict(zip(SOURCES, survey.known_variances.tolist(), strict=True))
-    unknown = [source for source in SOURCES if math.isnan(known[source])]
-    model.variance = pyo.Expression(
-        model.sources,
-        initialize=known | {source: pyo.exp(model.log_variance[source]) for source in unknown},
-        doc="Each variance, estimated or given",
-    )
-    ratios = [model.log_variance[source] - math.log(USUAL_VARIANCE) for source in unknown]
-    _add_expected_readings(model, survey)
+def add_posterior(model: Any, inputs: StateInputs) -> None:
+    """Adds the variances and the objective `posterior`. Needs the demand."""
+    _add_variances(model, inputs)
+    _add_expected_readings(model, inputs)
+    _add_daily_errors(model, inputs)
+    _add_likelihood(model, inputs)
     model.posterior = pyo.Objective(
-        expr=_minus_log_likelihood(model, survey)
-        + model.demand_prior
-        + sum(pyo.exp(-ratio) + ratio for ratio in ratios) / 2,
+        expr=model.minus_log_likelihood + model.demand_prior + model.variance_prior,
         doc="Minus the log likelihood of all days' readings, and minus the log priors",
     )
 
 
-def _add_expected_readings(model: Any, survey: Survey) -> None:
-    readings = survey.readings
-    sites = zip(
-        survey.periods[readings.site_period],
-        survey.network.link_ids[readings.site_link],
-        strict=True,
+def _add_variances(model: Any, inputs: StateInputs) -> None:
+    known = inputs.known_variances
+    model.sources = pyo.Set(initialize=SOURCES, doc="u in U: what varies from day to day")
+    model.log_variance = log = pyo.Var(
+        model.sources,
+        bounds=(math.log(_LEAST_VARIANCE), math.log(_MOST_VARIANCE)),
+        doc="xi: the log of the variance of log demand, of count noise and of timing noise",
     )
-    knee: dict[Any, float] = dict(zip(sites, readings.knee.tolist(), strict=True))
-    model.sites = pyo.Set(dimen=2, initialize=list(knee), doc="The links observed in each period")
+    fill(log, np.log(np.maximum(inputs.start.variances, _LEAST_VARIANCE)))
 
-    def expected(model: Any, *site: str) -> Any:
-        ratio = model.link_flow[site] / knee[site]
-        log_ratio = pyo.log(pyo.Expr_if(ratio >= 1, ratio, 1)) + pyo.Expr_if(
-            ratio >= 1, 0, ratio - 1
-        )
-        return math.log(knee[site]) + log_ratio - model.variance["demand"] / 2
+    @model.Expression(model.sources, doc="V: each variance, estimated or known")
+    def variance(model: Any, u: str) -> Any:
+        return known[u] if u in known else pyo.exp(log[u])
 
-    model.expected = pyo.Var(
-        model.sites,
-        initialize={site: pyo.value(expected(model, *site)) for site in knee},
-        doc="The mean of the logarithm of a day's flow",
+    unknown = [u for u in SOURCES if u not in known]
+    model.variance_prior = pyo.Expression(
+        expr=sum(USUAL_VARIANCE * pyo.exp(-log[u]) + log[u] for u in unknown) / 2
+        - len(unknown) * math.log(USUAL_VARIANCE) / 2,
+        doc="P_V: minus the log prior density of the variances",
     )
+    model.capacity_variance = parameter(
+        inputs.survey.capacity_variance, "V_k: the variance of the log of a link's capacity"
+    )
+    model.kinds = pyo.Set(initialize=list(inputs.power_of), doc="g in G: kinds of reading")
+
+    @model.Expression(model.kinds, doc="R: the variance of a reading's own error")
+    def noise(model: Any, g: str) -> Any:
+        if power := inputs.power_of[g]:
+            return model.capacity_variance + model.variance["time"] / power**2
+        return model.variance["count"]
+
+
+def _add_expected_readings(model: Any, inputs: StateInputs) -> None:
+    readings = inputs.survey.readings
+    places = zip(readings.site_period, readings.site_link, strict=True)
+    sites = [(inputs.periods[t], inputs.links[a]) for t, a in places]
+    model.sites = pyo.Set(dimen=2, initialize=sites, doc="(t, a) in S: the links observed")
+    model.low_flow = parameter(
+        by_id(readings.low_flow, sites), "v_min: below it, ln v goes on as its tangent", model.sites
+    )
+    model.expected = pyo.Var(model.sites, doc="mu: the mean of the logarithm of a day's flow")
 
     @model.Constraint(
         model.sites,
         doc="The expected reading follows from the mean flow. "
         "Dual: the log posterior lost as that expectation rises",
     )
-    def expected_definition(model: Any, *site: str) -> Any:
-        return model.expected[site] - expected(model, *site) == 0
+    def expected_definition(model: Any, t: str, a: str) -> Any:
+        flow, low = model.link_flow[t, a], model.low_flow[t, a]
+        above = pyo.Expr_if(flow >= low, flow, low)
+        log_flow = pyo.log(above) + pyo.Expr_if(flow >= low, 0, flow / low - 1)
+        return model.expected[t, a] - (log_flow - model.variance["demand"] / 2) == 0
+
+    satisfy(model.expected_definition, model.expected)
 
 
-def _minus_log_likelihood(model: Any, survey: Survey) -> Any:
-    """Readings enter through their sums by site and by day, so more days add few terms."""
-    readings, expected = survey.readings, list(model.expected.values())
-    names = [f"delay of power {n!r}" if n else "count" for n in readings.gauge_power.tolist()]
-    fixed, factors = readings.noise_terms(survey.capacity_variance)
-    noise = [
-        least + sum(f * model.variance[s] for f, s in zip(row, SOURCES, strict=True) if f)
-        for least, row in zip(fixed.tolist(), factors.tolist(), strict=True)
-    ]
-    table = pd.DataFrame({"day": readings.day, "site": readings.site, "gauge": readings.gauge})
-    table["y"] = readings.log_flow
-
-    daily = table.groupby(["day", "gauge"])["y"]
-    sizes = daily.size()
-    batches = [(readings.day_ids[day], names[gauge]) for day, gauge in sizes.index]
-    members = sparse.csr_array((np.ones(len(table)), (daily.ngroup(), readings.site)))
-    errors: dict[Any, Any] = {
-        batch: total - predicted
-        for batch, total, predicted in zip(
-            batches, daily.sum().tolist(), products(members, expected), strict=True
-        )
-    }
-    model.batches = pyo.Set(dimen=2, initialize=batches, doc="The kinds of reading on each day")
-    model.total_error = pyo.Var(
-        model.batches,
-        initialize={batch: pyo.value(error) for batch, error in errors.items()},
-        doc="The sum of a day's readings of one kind, less those expected",
+def _add_daily_errors(model: Any, inputs: StateInputs) -> None:
+    table = inputs.readings
+    daily = table.groupby(["day", "kind"], sort=False)
+    sites = list(zip(table["period"].tolist(), table["link_id"].tolist(), strict=True))
+    read = {batch: [sites[row] for row in rows] for batch, rows in daily.indices.items()}
+    model.days = pyo.Set(initialize=table["day"].unique().tolist(), doc="d in D: days")
+    model.batches = batches = pyo.Set(
+        dimen=2, initialize=list(read), doc="(d, g) in B: the kinds of reading on each day"
     )
+    model.sites_read = pyo.Set(batches, dimen=2, initialize=read, doc="(t, a) in S: those read")
+    model.batch_size = parameter(daily.size().to_dict(), "m: how many were read", batches)
+    model.batch_total = parameter(daily["log_flow"].sum().to_dict(), "Y: their sum", batches)
+    model.total_error = pyo.Var(batches, doc="e: the sum of a day's errors of one kind")
 
     @model.Constraint(
-        model.batches,
+        batches,
         doc="A day's total error is the sum over its readings. "
         "Dual: minus the log of the day's demand factor, over the readings' variance",
     )
-    def total_error_definition(model: Any, *batch: str) -> Any:
-        return model.total_error[batch] - errors[batch] == 0
+    def total_error_definition(model: Any, d: str, g: str) -> Any:
+        expected = sum(model.expected[site] for site in model.sites_read[d, g])
+        return model.total_error[d, g] - (model.batch_total[d, g] - expected) == 0
 
-    twice: Any = 0.0
-    for gauge, own in enumerate(noise):
-        series = table[table["gauge"] == gauge].groupby("site")["y"]
-        squares = float((series.var(ddof=0) * series.size()).sum()) + sum(
-            size * (mean - expected[site]) ** 2
-            for site, size, mean in series.agg(["size", "mean"]).itertuples()
-        )
-        twice += squares / own + int(series.size().sum()) * pyo.log(own)
-    pull: list[Any] = [0.0] * len(readings.day_ids)
-    weight, shared = pull.copy(), model.variance["demand"]
-    for (day, gauge), size, error in zip(
-        sizes.index, sizes.tolist(), model.total_error.values(), strict=True
-    ):
-        pull[day] += error / noise[gauge]
-        weight[day] += size / noise[gauge]
-    for total, precision in zip(pull, weight, strict=True):
-        damping = 1 + shared * precision
-        twice += pyo.log(damping) - shared * total**2 / damping
-    return twice / 2 + readings.constant
+    satisfy(model.total_error_definition, model.total_error)
+
+
+def _add_likelihood(model: Any, inputs: StateInputs) -> None:
+    grouped = inputs.readings.groupby(["period", "link_id", "kind"], sort=False)["log_flow"]
+    sizes, noise, shared = grouped.size().to_dict(), model.noise, model.variance["demand"]
+    model.series = series = pyo.Set(
+        dimen=3, initialize=list(sizes), doc="(t, a, g) in Z: the kinds of reading on each link"
+    )
+    model.days_read = n = parameter(sizes, "n: the number of days with a reading", series)
+    model.mean_reading = y = parameter(grouped.mean().to_dict(), "y: their mean", series)
+    model.scatter = s = parameter(grouped.var(ddof=0).to_dict(), "S_y: their variance", series)
+    kinds_on = {d: [g for g in model.kinds if (d, g) in model.batches] for d in model.days}
+
+    @model.Expression(model.days, doc="E: the day's errors, each over its variance")
+    def weighted_error(model: Any, d: str) -> Any:
+        return sum(model.total_error[d, g] / noise[g] for g in kinds_on[d])
+
+    @model.Expression(model.days, doc="K: the determinant of the day's covariance over that of R")
+    def inflation(model: Any, d: str) -> Any:
+        return 1 + shared * sum(model.batch_size[d, g] / noise[g] for g in kinds_on[d])
+
+    def alone(t: str, a: str, g: str) -> Any:
+        mean_square = s[t, a, g] + (y[t, a, g] - model.expected[t, a]) ** 2
+        return n[t, a, g] * (mean_square / noise[g] + pyo.log(noise[g]))
+
+    def in_common(d: str) -> Any:
+        inflation = model.inflation[d]
+        return pyo.log(inflation) - shared * model.weighted_error[d] ** 2 / inflation
+
+    model.minus_log_likelihood = pyo.Expression(
+        expr=(sum(alone(*one) for one in series) + sum(map(in_common, model.days))) / 2
+        + inputs.survey.readings.constant,
+        doc="L: minus the log likelihood of the readings",
+    )

@@ -29,7 +29,7 @@ _KINK_SHARE, _KINK_TIE = 1e-5, 1e-7
 """A route with less of its pair's trips, and this near the least cost, counts as on a kink."""
 
 
-class Walls(NamedTuple):
+class Limits(NamedTuple):
     """What may not fall below 0: by marginal detour, its flow, its cost and its unused room."""
 
     value: Floats
@@ -81,17 +81,15 @@ class Curvature:
         gradient[0] += fit.by_site.sum() * self._demand_unit / 2  # It was counted twice.
         return gradient
 
-    def gain(self, price: Floats | None = None) -> tuple[float, Floats, Floats]:
+    def gain(self) -> tuple[float, Floats, Floats]:
         """A bound on how far the model can fall, and its parts by variance and by period and pair.
 
         On a kink, flow and cost may both rise, which takes in the moves to either side of it.
-        `price` is what added constraints add to the gradient by trips.
         """
-        added = 0.0 if price is None else self._on_demand(price * self.fit.state.trips)
-        left = self.whitened(self.gradient + added)
-        if len(walls := self.whitened(self.walls.gradient[:2].reshape(-1, self._size))):
-            walls /= np.maximum(np.linalg.norm(walls, axis=1, keepdims=True), 1e-300)
-            left -= optimize.nnls(walls.T, left, maxiter=100 * len(walls))[0] @ walls
+        left = self.whitened(self.gradient)
+        if len(limits := self.whitened(self.limits.gradient[:2].reshape(-1, self._size))):
+            limits /= np.maximum(np.linalg.norm(limits, axis=1, keepdims=True), 1e-300)
+            left -= optimize.nnls(limits.T, left, maxiter=100 * len(limits))[0] @ limits
         parts = left**2 / 2
         by_pair = np.array([parts[period.demand[1:]] for period in self._periods])
         return float(parts.sum()), parts[: len(SOURCES)], by_pair
@@ -104,13 +102,13 @@ class Curvature:
         return plain * rows - (rows @ directions.T * shrinkage) @ directions
 
     def log_trips_step(self) -> Floats:
-        """By period and pair, the Gauss-Newton step, whatever the walls."""
+        """By period and pair, the Gauss-Newton step, whatever the limits."""
         step = -self.whitened(self.whitened(self.gradient))
         own = np.array([step[period.demand] for period in self._periods])
         return LEVEL_SPREAD * own[:, :1] + self.fit.survey.prior_spread * own[:, 1:]
 
     @cached_property
-    def walls(self) -> Walls:
+    def limits(self) -> Limits:
         """All in vehicles: a cost is divided by the detour's own slope."""
         values, gradients = [], []
         for period, trips in zip(self._periods, self.fit.state.trips, strict=True):
@@ -127,7 +125,7 @@ class Curvature:
             spare = tangent.marginal_pairs @ trips - tangent.marginal_flow
             values.append([tangent.marginal_flow, tangent.marginal_excess / stiffness, spare])
             gradients.append(gradient)
-        return Walls(np.concatenate(values, axis=1), np.concatenate(gradients, axis=1))
+        return Limits(np.concatenate(values, axis=1), np.concatenate(gradients, axis=1))
 
     def flow_errors(self) -> Floats:
         """By period and link, the posterior standard deviation of the mean flow."""

@@ -16,9 +16,9 @@ _ON_KINK = 1e-7
 """As a share of a pair's typical trips."""
 
 
-def binding_walls(curvature: Curvature, damping: float) -> Flags:
-    """An independent set of the walls that the damped step ends on."""
-    value, gradient = curvature.walls
+def active_limits(curvature: Curvature, damping: float) -> Flags:
+    """An independent set of the limits that the damped step ends on."""
+    value, gradient = curvature.limits
     near = _ON_KINK * curvature.fit.survey.typical_flow
     slopes = curvature.whitened(gradient, damping)
     target = -curvature.whitened(curvature.gradient, damping)
@@ -34,7 +34,7 @@ def binding_walls(curvature: Curvature, damping: float) -> Flags:
             break
         is_open = is_open ^ on_kink
     binding = value + slopes @ best < near
-    # Unused detours are fixed, so only the other walls can depend on one another.
+    # Unused detours are fixed, so only the other limits can depend on one another.
     fixed = np.abs(gradient[0, binding[0]]).sum(axis=0) > 0
     kind, detour = np.nonzero(binding[1:])
     binding[1:] = False
@@ -53,22 +53,22 @@ def _independent(rows: Floats, size: Floats) -> tuple[Floats, Floats, Ints]:
     return span[:, :rank], triangle[:rank, :rank] * size[order[:rank]], order[:rank]
 
 
-def _project(target: Floats, equal: Floats, offset: Floats, walls: Floats, room: Floats) -> Floats:
-    """The x nearest to the target with offset + equal x = 0 and room + walls x >= 0."""
+def _project(target: Floats, equal: Floats, offset: Floats, limits: Floats, room: Floats) -> Floats:
+    """The x nearest to the target with offset + equal x = 0 and room + limits x >= 0."""
     if not len(equal):
         return target
     span, triangle, kept = _independent(equal, np.linalg.norm(equal, axis=1))
     along = linalg.solve_triangular(triangle, -offset[kept], trans="T")
     point = target + span @ (along - target @ span)
 
-    normals = walls - walls @ span @ span.T
+    normals = limits - limits @ span @ span.T
     size = np.linalg.norm(normals, axis=1)
-    movable = size > 1e-9 * np.linalg.norm(walls, axis=1)
-    shortfall = -(room + walls @ point)[movable] / size[movable] - 1e-11
+    movable = size > 1e-9 * np.linalg.norm(limits, axis=1)
+    shortfall = -(room + limits @ point)[movable] / size[movable] - 1e-11
     if not (worst := shortfall.max(initial=0.0)):
         return point
     # Lawson and Hanson's least-distance problem, through non-negative least squares.
     system = np.column_stack([normals[movable] / size[movable, None], shortfall / worst]).T
     unit = np.r_[0 * target, 1.0]
-    residual = system @ optimize.nnls(system, unit, maxiter=100 * len(walls))[0] - unit
+    residual = system @ optimize.nnls(system, unit, maxiter=100 * len(limits))[0] - unit
     return point - worst * residual[:-1] / residual[-1] if residual[-1] < -1e-12 else 0 * target

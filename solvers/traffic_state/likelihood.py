@@ -46,7 +46,7 @@ class Fit:
     def error(self) -> Floats:
         """By reading, its logarithm less the one expected."""
         readings, flow = self.survey.readings, self.site_flow
-        above = np.maximum(flow, readings.knee)
+        above = np.maximum(flow, readings.low_flow)
         expected = np.log(above) + (flow - above) / above - self.state.variances[0] / 2
         return readings.log_flow - expected[readings.site]
 
@@ -58,7 +58,7 @@ class Fit:
     @property
     def log_slope(self) -> Floats:
         """By site, the derivative of the expected reading by the flow."""
-        return 1 / np.maximum(self.site_flow, self.survey.readings.knee)
+        return 1 / np.maximum(self.site_flow, self.survey.readings.low_flow)
 
     @property
     def by_site(self) -> Floats:

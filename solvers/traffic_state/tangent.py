@@ -5,6 +5,7 @@ where a detour is unused and yet costs nothing. So detours near that point are k
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,9 +16,12 @@ from wardrop.data.routes import Routes
 from wardrop.solvers.equilibrium.routes import equilibrium_routes
 from wardrop.solvers.equilibrium.tied_routes import tied_routes
 from wardrop.solvers.rank import independent
+from wardrop.solvers.shortest_paths import shortest_trees
 
 _LEAST_SLOPE = 1e-10
 """Relative to a trip's cost per typical flow. It picks one flow where constant costs tie."""
+_NEAR = 0.01
+"""Routes within this share of the least cost join a model."""
 _TRACE = 1e-6
 """Of a pair's trips."""
 
@@ -47,6 +51,45 @@ def near_shortest(survey: Survey, cost: Floats, tolerance: float) -> Routes:
     """With no flow, the routes that cost at most (1 + tolerance) times the least."""
     everywhere = np.ones(survey.network.n_links, dtype=bool)
     return tied_routes(survey.network, cost, survey.prior, tolerance, everywhere)
+
+
+def with_near_routes(
+    survey: Survey, state: State, known: Sequence[Routes] = (), cost: Floats | None = None
+) -> State:
+    """Routes that nearly tie, by default at the state's own costs, and those `known`: all idle."""
+    costs, pools = survey.costs(state.variances[0]).links, []
+    for period, routes in enumerate(state.routes):
+        own = costs.cost(state.link_flow[period]) if cost is None else np.maximum(cost[period], 0)
+        earlier = [pool.idle() for pool in known[period : period + 1]]
+        pools.append(Routes.joined([routes, near_shortest(survey, own, _NEAR), *earlier]).merged())
+    return replace(state, routes=tuple(pools))
+
+
+def route_savings(survey: Survey, listed: Sequence[Routes], costs: Floats) -> Floats:
+    """By period and pair, the share of its least listed cost that another route would save.
+
+    It is -1 where no other route is near.
+    """
+    savings = np.full((len(listed), len(survey.prior)), -1.0)
+    for saving, routes, cost in zip(savings, listed, np.maximum(costs, 0.0), strict=True):
+        least = np.full(len(saving), np.inf)
+        np.minimum.at(least, routes.pair, routes.cost(cost))
+        near = near_shortest(survey, cost, _NEAR / 100)
+        if len(others := near.select(routes.find(near) < 0)):
+            gain, size = least[others.pair] - others.cost(cost), least[others.pair]
+            np.maximum.at(saving, others.pair, gain / np.where(size > 0, size, 1.0))
+    return savings
+
+
+def pair_gaps(survey: Survey, state: State) -> Floats:
+    """By period and pair, the share of its trips' cost that is above the least."""
+    gaps = []
+    for routes, flow, trips in zip(state.routes, state.link_flow, state.trips, strict=True):
+        cost = survey.costs(state.variances[0]).links.cost(flow)
+        least = trips * shortest_trees(survey.network, cost, survey.prior).pair_cost
+        paid = sum_by(routes.pair, routes.flow * routes.cost(cost), len(trips))
+        gaps.append((paid - least) / np.where(paid > 0, paid, 1.0))
+    return np.array(gaps)
 
 
 def tangents_at(survey: Survey, state: State, share: float, tie: float) -> list[Tangent]:

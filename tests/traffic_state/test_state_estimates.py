@@ -134,7 +134,7 @@ def test_wrong_answers_are_rejected(solved, town):
         failures(links[1:])
 
 
-def test_customize_constrains_trips_and_is_not_trusted_elsewhere(solved):
+def test_customize_constrains_trips_and_flows(solved):
     problem, plain = solved
     most = 0.9 * plain.od_flows["flow"][0]
     result = problem.solve(customize=lambda model: model.trips["all", "0", "2"].setub(most))
@@ -145,8 +145,15 @@ def test_customize_constrains_trips_and_is_not_trusted_elsewhere(solved):
         flow = model.link_flow["all", "0"]
         model.cap = pyo.Constraint(expr=flow <= 0.97 * plain.link_flows["flow"][0])
 
-    assert not problem.solve(customize=cap).certified
-    with pytest.raises(wd.InputError, match="Use the method exact"):
+    capped = problem.solve(customize=cap)
+    assert capped.certified, capped.verdict
+    assert capped.link_flows["flow"][0] == pytest.approx(0.97 * plain.link_flows["flow"][0])
+    estimated = replace(problem.case, trips=capped.od_flows.rename(columns={"flow": "trips"}))
+    again = equilibrium(estimated, capped.figures["demand_cv"])
+    assert capped.link_flows["flow"].tolist() == pytest.approx(again["flow"], rel=1e-5)
+    assert problem.certify(capped.link_flows, customize=cap)
+    assert not problem.certify(plain.link_flows, customize=cap)
+    with pytest.raises(wd.InputError, match="use the method exact"):
         problem.solve(method="sensitivity", customize=cap)
 
 

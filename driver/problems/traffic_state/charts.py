@@ -25,20 +25,26 @@ def charts_of(tables: dict[str, pd.DataFrame]) -> list[Chart]:
         "a chance of 95%."
     )
     some = "" if len(sample) == len(links) else f" {len(sample)} links of all sizes are shown."
-    return [
-        Chart(
-            "Fit and demand",
-            "Left: the flow that each link's counts and delays imply. Right: each pair's trips.",
-            partial(_draw_fit, links, tables["od_flows"]),
-        ),
+    intervals = [
         Chart("Flows", bars + some, partial(_draw_intervals, sample, "flow", "vehicles per hour")),
         Chart(
             "The longest delays",
             bars,
             partial(_draw_intervals, links.nlargest(_MOST_LINKS, "delay"), "delay", "minutes"),
         ),
+    ]
+    gap = "The log posterior that is left to gain."
+    if "flow_low" not in links:
+        gap = "The largest share of its cost that a pair would save on a new route."
+    return [
+        Chart(
+            "Fit and demand",
+            "Left: the flow that each link's counts and delays imply. Right: each pair's trips.",
+            partial(_draw_fit, links, tables["od_flows"]),
+        ),
+        *(intervals if "flow_low" in links else []),
         Chart("Days", "Each day's demand over the mean.", partial(_draw_days, tables["days"]), 2.8),
-        *convergence_charts(tables["history"], "The log posterior that is left to gain."),
+        *convergence_charts(tables["history"], gap),
     ]
 
 

@@ -114,7 +114,7 @@ def _measurable(
     least_delay: float,
     leave_out: Callable[[Flags, str, str], None],
 ) -> Flags:
-    """Sites are judged as a whole, since keeping only a site's long delays would bias it."""
+    """A site is kept or left out whole, since keeping only a site's long delays would bias it."""
     timed, rising = ~np.isnan(delay), plain.rising[link]
     leave_out(timed & ~rising, "travel time(s)", "The link's time does not depend on its flow.")
     clear = delay > least_delay * plain.base_time[link]

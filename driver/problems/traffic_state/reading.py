@@ -1,6 +1,6 @@
 """From anyone's link flows to a whole state: the likeliest demand and variances behind them.
 
-What is found here is only a witness. The certificate assigns it again, and compares.
+What is found here is not trusted. The certificate assigns it again, and compares.
 """
 
 from collections.abc import Mapping
@@ -12,16 +12,18 @@ from scipy import optimize
 
 from wardrop.core.run import Run
 from wardrop.core.tables import answer_table, signed
-from wardrop.data.arrays import Floats, Ints, largest
+from wardrop.data.arrays import Floats, Ints, largest, root_mean_square
 from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.estimation.daily import State, Survey
+from wardrop.data.estimation.state_inputs import StateInputs
 from wardrop.data.network import positions
 from wardrop.data.tables.schema import Column, Table
 from wardrop.models.indexed import values
 from wardrop.models.traffic_state import likeliest_trips
 from wardrop.problems.traffic_state.certificate import FLOW_TOLERANCE, flow_misfit
 from wardrop.problems.traffic_state.options import TrafficStateOptions
-from wardrop.problems.traffic_state.search import TUNING, Estimate, routes_of, usual_variances
+from wardrop.problems.traffic_state.search import TUNING, Estimate, usual_variances
+from wardrop.problems.traffic_state.values import routes_in
 from wardrop.solvers.traffic_state.likelihood import with_best_variances
 from wardrop.solvers.traffic_state.tangent import near_shortest
 
@@ -38,7 +40,7 @@ def read_estimate(
         links[name].to_numpy().reshape(len(survey.periods), -1) for name in ("flow", "cost")
     )
     trips = np.tile(survey.prior.trips, (len(flow), 1))
-    if trips_are_given := "od_flows" in tables:
+    if states_trips := "od_flows" in tables:
         amount = Column("flow", "number", least=np.finfo(float).tiny)
         pairs = _in_order(survey, tables, "od_flows", ("origin", "destination"), (amount,))
         trips = pairs["flow"].to_numpy().reshape(trips.shape)
@@ -50,13 +52,27 @@ def read_estimate(
             state, routes=tuple(r.carrying(q) for r, q in zip(ties, trips, strict=True))
         )
         try:
-            state = _explained(survey, state, trips_are_given, run)
+            state = _explained(survey, state, states_trips, run)
         except SolveError:
-            continue  # A poor witness fails the certificate, which is the right verdict.
+            continue  # A poor state fails the certificate, which is the right verdict.
         loads = np.array([routes.link_flow(flow.shape[1]) for routes in state.routes])
         if largest(flow_misfit(survey, flow, loads)) <= FLOW_TOLERANCE:
             break
-    return Estimate(state, stated_cost=cost)
+    return Estimate(state, cost, states_trips=states_trips)
+
+
+def errors_against(true_od: pd.DataFrame, survey: Survey, trips: Floats) -> dict[str, float]:
+    """Intervals are periods of the same name. If there is one of each, the names may differ."""
+    labels = true_od["interval"].astype(str)
+    period = positions(survey.periods, labels)
+    if len(survey.periods) == labels.nunique() == 1:
+        period = 0 * period
+    pair, truth = survey.prior.find(true_od, survey.network), true_od["flow"].to_numpy()
+    kept = (period >= 0) & (true_od["origin"] != true_od["destination"]).to_numpy()
+    errors = (np.where(pair >= 0, trips[period, pair], 0.0) - truth)[kept]
+    if not (total := truth[kept].sum()):
+        return {}
+    return {"rmse": root_mean_square(errors), "relative_error": float(np.abs(errors).sum() / total)}
 
 
 def _with_variances(survey: Survey, state: State, cost: Floats) -> State:
@@ -75,14 +91,14 @@ def _with_variances(survey: Survey, state: State, cost: Floats) -> State:
 
 
 def _explained(
-    survey: Survey, state: State, trips_are_given: bool, run: Run[TrafficStateOptions]
+    survey: Survey, state: State, states_trips: bool, run: Run[TrafficStateOptions]
 ) -> State:
-    model = likeliest_trips.build(survey, state)
-    if trips_are_given:
+    model = likeliest_trips.build(StateInputs(survey, state))
+    if states_trips:
         model.trips.fix()
     run.solve_auxiliary(model, TUNING)
     trips = values(model.trips).reshape(state.trips.shape)
-    return replace(state, trips=trips, routes=routes_of(model, state))
+    return replace(state, trips=trips, routes=routes_in(model, state))
 
 
 def _in_order(

@@ -6,12 +6,9 @@ from typing import Any
 import numpy as np
 
 from wardrop.core.run import NO_MUMPS_SCALING, Run, Tuning
-from wardrop.core.side_conditions import SideConditions
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.daily import USUAL_VARIANCE, State, Survey
-from wardrop.data.routes import Routes
 from wardrop.problems.traffic_state.options import TrafficStateOptions
-from wardrop.solvers.traffic_state.curvature import Curvature
 from wardrop.solvers.traffic_state.likelihood import with_best_noise
 from wardrop.solvers.traffic_state.tangent import state_at
 
@@ -34,8 +31,10 @@ TUNING: Tuning = {"Ipopt": [_CAREFUL | _FAST | _NEAR, _CAREFUL | {"mu_strategy":
 class Estimate:
     state: State
     """Its routes are only a hint, from which the certificate finds the equilibrium again."""
-    side: SideConditions | None = None
-    stated_cost: Floats | None = None
+    cost: Floats | None = None
+    """By period and link, as a table or a model states it; likewise the mean delay."""
+    delay: Floats | None = None
+    states_trips: bool = True
 
 
 def usual_variances(survey: Survey) -> Floats:
@@ -49,13 +48,5 @@ def first_state(survey: Survey, run: Run[TrafficStateOptions]) -> State:
     return with_best_noise(survey, state)
 
 
-def routes_of(model: Any, start: State) -> tuple[Routes, ...]:
-    """The start's routes, with the flows of those that the model has a variable for."""
-    flows = {t: own.flow.copy() for t, own in zip(model.periods, start.routes, strict=True)}
-    for (period, route), flow in model.route_flow.items():
-        flows[period][route] = flow.value
-    return tuple(map(Routes.with_flow, start.routes, flows.values()))
-
-
-def record(run: Run[TrafficStateOptions], curvature: Curvature, gain: float, **more: Any) -> None:
-    run.record(len(run.history), gain, goal=GOAL, objective=curvature.fit.objective, **more)
+def record(run: Run[TrafficStateOptions], gap: float, objective: float, **more: Any) -> None:
+    run.record(len(run.history), gap, goal=GOAL, objective=objective, **more)

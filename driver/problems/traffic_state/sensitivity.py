@@ -7,8 +7,9 @@ import numpy as np
 from wardrop.core.run import Run
 from wardrop.core.solving import Duals
 from wardrop.data.arrays import Floats
-from wardrop.data.errors import InputError, SolveError
+from wardrop.data.errors import SolveError
 from wardrop.data.estimation.daily import State, Survey
+from wardrop.data.estimation.state_inputs import LinearisedInputs
 from wardrop.models.indexed import values
 from wardrop.models.traffic_state import linearised
 from wardrop.problems.traffic_state.options import TrafficStateOptions
@@ -21,7 +22,7 @@ from wardrop.problems.traffic_state.search import (
     record,
 )
 from wardrop.solvers.traffic_state.curvature import Curvature
-from wardrop.solvers.traffic_state.kinks import binding_walls
+from wardrop.solvers.traffic_state.kinks import active_limits
 from wardrop.solvers.traffic_state.likelihood import Fit
 from wardrop.solvers.traffic_state.start import better_start
 from wardrop.solvers.traffic_state.tangent import state_at, tangents_at
@@ -34,15 +35,13 @@ _PATIENCE = 5
 
 
 def solve(survey: Survey, run: Run[TrafficStateOptions]) -> Estimate:
-    if run.customize is not None:
-        raise InputError("The line search cannot follow what customize adds. Use the method exact.")
     state = better_start(survey, first_state(survey, run), run.check_time)
     damping, last_gain, step = 0.0, math.inf, 0.0
     least_objective, least_gain, idle = math.inf, math.inf, 0
     for number in range(run.options.max_iterations + 1):
         curvature = Curvature(survey, state)
         gain = curvature.gain()[0]
-        record(run, curvature, gain, step=step)
+        record(run, gain, curvature.fit.objective, step=step)
         if gain <= GOAL or last_gain <= gain <= TOLERANCE / 100:
             break
         idle, fit = idle + 1, curvature.fit
@@ -82,8 +81,8 @@ def _proposal(
     survey: Survey, state: State, damping: float, run: Run[TrafficStateOptions]
 ) -> tuple[Floats, Floats]:
     tangents = tangents_at(survey, state, _MARGINAL_SHARE, _MARGINAL_TIE)
-    held = binding_walls(Curvature(survey, state, tangents), damping)
-    model = linearised.build(survey, state, tangents, held, damping)
+    held = active_limits(Curvature(survey, state, tangents), damping)
+    model = linearised.build(LinearisedInputs(survey, state, tangents, held, damping))
     run.solve(model, TUNING)
     return values(model.trips).reshape(state.trips.shape), values(model.variance)
 
