@@ -66,3 +66,39 @@ def to_one_destination(case, destination, scale=1.0, **changes):
     trips = case.trips[case.trips["destination"] == destination]
     schedule = bottleneck(**{"first_arrival": -90, "last_arrival": 30, **changes}).schedule
     return replace(case, trips=trips.assign(trips=scale * trips["trips"]), schedule=schedule)
+
+
+def small_commute(seed):
+    """Up to 6 nodes and 13 links, at any scale of flow, with ties and links that take no time.
+
+    The window is wide enough for all trips to pass the narrowest link of a chain to node 0.
+    """
+    rng = np.random.default_rng(seed)
+    n, scale = int(rng.integers(2, 7)), 10.0 ** rng.integers(-2, 4)
+    ends = [(node, int(rng.integers(node))) for node in range(1, n)]
+    ends += [tuple(rng.choice(n, 2, replace=False)) for _ in range(rng.integers(9))]
+    minutes = rng.uniform(0.5, 10, len(ends))
+    capacity = 60 * scale * rng.uniform(2, 20, len(ends))
+    if rng.random() < 0.5:
+        minutes, capacity = minutes.round(), 300 * scale * np.ceil(capacity / (300 * scale))
+    minutes[rng.random(len(ends)) < 0.1] = 0
+    capacity[n - 1 :] *= rng.choice([1e-2, 1, 1e3], len(ends) - n + 1, p=[0.05, 0.85, 0.1])
+    origins = 1 + rng.choice(n - 1, rng.integers(1, min(n, 4)), replace=False)
+    share = rng.uniform(0.2, 1, len(origins)) * rng.choice([1e-3, 1], len(origins), p=[0.1, 0.9])
+    peak = rng.uniform(5, 50)
+    trips = peak * capacity[: n - 1].min() / 60 * share / share.sum()
+    early, late = rng.uniform(0.2, 0.8), rng.uniform(0.8, 4)
+    work_start = 480 + 10 * np.arange(rng.choice([1, 1, 2]))
+    rows = zip(ends, minutes, capacity, strict=True)
+    return wd.Case(
+        links=table(LINKS, *((f"e{a}", *end, *rest) for a, (end, *rest) in enumerate(rows))),
+        trips=table(TRIPS, *((origin, 0, q) for origin, q in zip(origins, trips, strict=True))),
+        schedule={
+            "theta": float(rng.choice([0.2, 0.5, 1, 2, 5, 20])),
+            "work_start": work_start.tolist(),
+            "early": early,
+            "late": late,
+            "first_arrival": round(470 - peak * late / (early + late)),
+            "last_arrival": round(work_start[-1] + 10 + peak * early / (early + late)),
+        },
+    )

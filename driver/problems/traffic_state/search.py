@@ -20,7 +20,7 @@ _CAREFUL = {"tol": 1e-10, "acceptable_tol": 1e-7, "acceptable_iter": 5, "max_ite
 _FAST = {
     **NO_MUMPS_SCALING,
     "mumps_pivot_order": 0,
-    "mumps_pivtol": 1e-12,
+    "mumps_pivtol": 1e-8,
     "min_refinement_steps": 0,
 }
 _NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_relax_factor": 1e-11}
