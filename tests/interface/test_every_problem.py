@@ -25,8 +25,10 @@ def plausible_but_wrong(name, table):
         "elastic-due": lambda: wd.ElasticDynamicEquilibrium(
             replace(case, schedule={**case.schedule, "theta": 2 * case.schedule["theta"]})
         ).solve(),
-        "traffic-state": lambda: wd.UserEquilibrium(case).solve(),
     }
+    if name == "traffic-state":
+        prior = wd.UserEquilibrium(case).solve().link_flows
+        return table[["period", "link_id"]].merge(prior)
     if name in rivals:
         return rivals[name]().tables[PROBLEMS[name].main_table]
     even = table.groupby([c for c in ("interval", "origin") if c in table])["flow"].transform(
