@@ -10,6 +10,8 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from wardrop.data.arrays import Floats
+from wardrop.data.errors import InputError
+from wardrop.data.estimation.matrix import Matrix
 
 
 def by_id(numbers: Any, *sets: Iterable[Any]) -> dict[Any, Any]:
@@ -22,6 +24,14 @@ def values(family: Any) -> Floats:
     """0 for a variable that no solver has set, as happens if nothing depends on it."""
     found = (pyo.value(member, exception=False) for member in family.values())
     return np.array([number or 0.0 for number in found], dtype=float)
+
+
+def values_at(family: Any, indices: Iterable[Any]) -> Floats:
+    """Like `values`, for a family whose order a user may have chosen."""
+    try:
+        return values(dict(enumerate(family[index] for index in indices)))
+    except KeyError as error:
+        raise InputError(f"{error.args[0]}. Index it as the built-in formulation does.") from None
 
 
 def fill(family: Any, numbers: Any) -> None:
@@ -53,6 +63,14 @@ def dot(coefficients: Floats, variables: Sequence[Any]) -> Any:
     """sum(c * x), without the cost of building it one operator at a time."""
     used = np.flatnonzero(coefficients)
     return _linear(coefficients[used].tolist(), [variables[k] for k in used.tolist()])
+
+
+def times(matrix: Matrix, family: Any) -> dict[Any, Any]:
+    """Each row of the matrix times the members that its columns name, by row."""
+    members = [family[column] for column in matrix.columns]
+    if isinstance(matrix.array, sparse.sparray):
+        return by_id(products(matrix.array, members), matrix.rows)
+    return by_id([dot(row, members) for row in matrix.array], matrix.rows)
 
 
 def products(matrix: Any, variables: Sequence[Any]) -> list[Any]:

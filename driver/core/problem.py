@@ -222,7 +222,7 @@ class Problem(Hooks[OptionsT, InputsT, AnswerT], Generic[OptionsT, InputsT, Answ
     ) -> Certificate:
         """Certify an answer from anywhere, given as its main table or as tables by name."""
         run = self._start("exact", formulation, options, customize)
-        inputs = self.read_inputs(run)
+        run.certifies_only, inputs = True, self.read_inputs(run)
         answer = self._from_elsewhere(inputs, as_tables(tables, self._entry.main_table), run)
         return self._certificate(inputs, answer, run)
 

@@ -23,7 +23,7 @@ RENAMED: dict[str, Mapping[str, str]] = {
     "ue": {},
     "so": {"beckmann": "total_cost"},
     #
-    "dynamic-od": {},
+    "dynamic-od": {"surprise": "deviance"},
     #
     "ramp-od": {},
     #
@@ -42,11 +42,14 @@ RENAMED: dict[str, Mapping[str, str]] = {
 
 def call_builder(build: Callable[..., Any], inputs: Any) -> Any:
     """A builder with two arguments gets those that it was released with."""
+    if takes_released_arguments(build) and hasattr(inputs, "_released_arguments"):
+        return build(*inputs._released_arguments())
+    return build(inputs)
+
+
+def takes_released_arguments(build: Callable[..., Any]) -> bool:
     try:
         parameters = signature(build).parameters.values()
     except ValueError:
-        return build(inputs)
-    required = [p for p in parameters if p.default is p.empty and p.kind < Parameter.VAR_POSITIONAL]
-    if len(required) > 1 and hasattr(inputs, "_released_arguments"):
-        return build(*inputs._released_arguments())
-    return build(inputs)
+        return False
+    return sum(p.default is p.empty and p.kind < Parameter.VAR_POSITIONAL for p in parameters) > 1

@@ -47,6 +47,8 @@ class Run(Generic[OptionsT]):
     customize: Callable[[Any], object] | None = None
     is_changed: bool = False
     """Whether the model may have another optimum than the built-in, and so certifies itself."""
+    certifies_only: bool = False
+    """Whether no objective and no tables will be asked for."""
     deadline: float = math.inf
     show: Progress | None = None
 

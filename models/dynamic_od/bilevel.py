@@ -1,95 +1,69 @@
 """One interval's Stackelberg problem, as a single program with complementarity constraints.
 
-The leader picks the splits, knowing that drivers will answer with an equilibrium. With x_k the
-share of its origin's inflow q that takes route k, and b_w = sum_{k of w} x_k:
+The leader picks the splits, knowing that drivers will answer with an equilibrium. With x_r the
+share of its origin's inflow q that takes route r, and b_ij = sum_{r of ij} x_r:
 
-    minimise    b' A b - 2 c' b  +  omega |y - E b - N x|^2  +  r |b - prior|^2
-    subject to  sum_j b_ij = 1,      v_a = sum_{k over a} q_k x_k
-                0 <= x_k   complements   sum_{a on k} cost_a(v_a) - u_w(k) >= 0
+    minimise    b' A b - 2 c' b + k  +  sum_c omega_c (y_c - G_c x)^2  +  lambda |b - b^0|^2
+    subject to  sum_j b_ij = 1,      v_a = sum_{r over a} q_i x_r
+                0 <= x_r   complements   sum_{a on r} cost_a(v_a) - u_ij >= 0
 
-A and c hold the earlier intervals, faded. E b is what the counts y saw of earlier vehicles, and
-N x what they saw of this interval's. Where routes tie, the leader chooses among them.
+A, c and k hold the earlier intervals, faded. G is the response of this interval's counts y. Where
+routes tie, the leader chooses among them.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
-from wardrop.data.arrays import Floats
-from wardrop.data.estimation.observations import Site
-from wardrop.data.routes import Routes
-from wardrop.models.indexed import by_id, dot, products
+from wardrop.data.estimation.step import BilevelInputs
+from wardrop.models.parts.estimation import SPLIT, add_least_squares, add_pairs, add_split_sums
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """The numbers of one interval's problem."""
-
-    site: Site
-    routes: Routes
-    hourly_inflow: Floats
-    """By route: that of its origin."""
-    information: Floats
-    evidence: Floats
-    prior_weight: float
-    count_weight: float
-    counted: Floats
-    earlier: Floats
-    """E, by count and pair."""
-    now: Floats
-    """N, by count and route."""
-
-
-def build(stage: Stage) -> Any:
+def build(step: BilevelInputs) -> Any:
     """The least-squares fit and the drivers' equilibrium in one program, for small networks."""
-    site, routes, network = stage.site, stage.routes, stage.site.network
-    pairs, names = site.pairs.ids(network), routes.texts(network)
-    over = routes.incidence(network.n_links).toarray()
-
     model = pyo.ConcreteModel("Bilevel OD estimation")
-    model.origins = pyo.Set(initialize=list(dict.fromkeys(i for i, _ in pairs)), doc="Origins")
-    model.pairs = pyo.Set(dimen=2, initialize=pairs, doc="Origin-destination pairs")
-    model.routes = pyo.Set(initialize=names, doc="Every route that passes no node twice")
-    model.links = pyo.Set(initialize=network.link_ids.tolist(), doc="Links")
+    add_pairs(model, step)
+    model.routes = pyo.Set(initialize=step.routes, doc="r in R: routes that pass no node twice")
     model.route_split = pyo.Var(
         model.routes, bounds=(0, None), doc="x: the share of an origin's inflow that takes a route"
     )
+
+    @model.Expression(model.pairs, doc=SPLIT)
+    def split(model: Any, *pair: str) -> Any:
+        return sum(model.route_split[r] for r in model.routes if step.pair_of[r] == pair)
+
+    add_split_sums(model)
+    add_least_squares(model, step, _new_count_errors(model, step))
+    _add_equilibrium(model, step)
+    return model
+
+
+def _new_count_errors(model: Any, step: BilevelInputs) -> Any:
+    new = [count for count in step.counts if step.age[count] == 0]
+    model.counts = pyo.Set(dimen=2, initialize=new, doc="(m, e) in C: this interval's counts")
+    model.counted = pyo.Param(
+        model.counts, initialize=lambda _, *c: step.counted[c], mutable=True, doc="y: vehicles"
+    )
+    model.count_weight = pyo.Param(
+        model.counts, initialize=lambda _, *c: step.weight[c], mutable=True, doc="omega: weights"
+    )
+
+    @model.Expression(model.counts, doc="g: the vehicles that each count should have seen")
+    def fitted(model: Any, *count: Any) -> Any:
+        return sum(g * model.route_split[r] for r, g in step.response[count].items())
+
+    return sum(model.count_weight[c] * (model.counted[c] - model.fitted[c]) ** 2 for c in new)
+
+
+def _add_equilibrium(model: Any, step: BilevelInputs) -> None:
+    model.links = pyo.Set(initialize=step.links, doc="a in L: links")
+    model.inflow = pyo.Param(
+        model.origins, initialize=step.hourly_inflow, mutable=True, doc="q: vehicles per hour"
+    )
     model.link_flow = pyo.Var(model.links, doc="v: vehicles per hour on each link")
     model.least_cost = pyo.Var(model.pairs, doc="u: minutes on a pair's best route")
-    x, flow = list(model.route_split.values()), list(model.link_flow.values())
-    split = products(routes.pair_incidence(), x)
-    model.split = pyo.Expression(
-        model.pairs,
-        rule=by_id(split, pairs),
-        doc="b: the share of an origin's inflow that is bound for a destination",
-    )
-
-    earlier_errors = sum(
-        b * (dot(row[routes.pair], x) - 2 * c)
-        for b, row, c in zip(split, stage.information, stage.evidence.tolist(), strict=True)
-    )
-    errors = sum(
-        (counted - dot(earlier[routes.pair] + now, x)) ** 2
-        for counted, earlier, now in zip(
-            stage.counted.tolist(), stage.earlier, stage.now, strict=True
-        )
-    )
-    distance = sum((b - prior) ** 2 for b, prior in zip(split, site.prior.tolist(), strict=True))
-    model.least_squares = pyo.Objective(
-        expr=earlier_errors + stage.count_weight * errors + stage.prior_weight * distance,
-        doc="The count errors, and the distance from the prior splits",
-    )
-
-    @model.Constraint(
-        model.origins,
-        doc="Every vehicle that enters has a destination. "
-        "Dual: the error that a larger sum of splits would add",
-    )
-    def splits_sum_to_one(model: Any, origin: str) -> Any:
-        return sum(model.split[i, j] for i, j in pairs if i == origin) == 1
+    x, pair_of, links_of = model.route_split, step.pair_of, step.links_of
 
     @model.Constraint(
         model.links,
@@ -97,15 +71,13 @@ def build(stage: Stage) -> Any:
         "Dual: the error that one more vehicle on it would add, through the drivers' answer",
     )
     def link_flow_definition(model: Any, link: str) -> Any:
-        users = over[:, model.links.ord(link) - 1]
-        return model.link_flow[link] == dot(users * stage.hourly_inflow, x)
+        over = (r for r in model.routes if link in links_of[r])
+        return model.link_flow[link] == sum(model.inflow[pair_of[r][0]] * x[r] for r in over)
 
-    def only_best_routes_are_used(model: Any, route: str) -> Any:
-        k = model.routes.ord(route) - 1
-        cost = sum(site.costs.expression(a, flow[a]) for a in np.flatnonzero(over[k]).tolist())
-        return complements(x[k] >= 0, cost - model.least_cost[pairs[routes.pair[k]]] >= 0)
+    def only_best_routes_are_used(model: Any, r: str) -> Any:
+        cost = sum(step.cost(link, model.link_flow[link]) for link in links_of[r])
+        return complements(x[r] >= 0, cost - model.least_cost[pair_of[r]] >= 0)
 
     model.wardrop = Complementarity(
         model.routes, rule=only_best_routes_are_used, doc="A route is unused, or costs the least"
     )
-    return model

@@ -1,229 +1,172 @@
 """The most likely route flows of the last few intervals, given the counts of those intervals.
 
-For interval n, pair w of origin i, route k of w, and count c, with f = sum_{k of w} h:
+For interval n, pair w of origin i, route r of w, and count c, with f_nw = sum_{r of w} h_nr:
 
     minimise    |u|^2                                                      what came before
-              + sum (b_nw - prior_w - rho_n (b_n-1,w - prior_w))^2 / D_nw  splits drift
-              + sum (f_nw - q_ni b_nw - m_w x_ni)^2 / S_nw                 destinations scatter
-              + sum (h_nk - p_nk f_nw - g_nk (d_k - mean d))^2 / R_nk      routes scatter
-              + sum d_k^2 / B_k  +  sum x_ni^2 / X_ni  +  |z|^2
-    subject to  b_0 = arrival + A u,     sum_{w of i} b_nw = 1,     h >= 0
+              + sum (b_nw - b^0_w - rho_n (b_n-1,w - b^0_w))^2 / D_nw      splits drift
+              + sum (f_nw - q_ni b_nw - mu_w x_ni)^2 / S_nw                destinations scatter
+              + sum (h_nr - p_nr f_nw - (H d)_nr)^2 / V_nr                 routes scatter
+              + sum d_r^2 / B_r  +  sum x_ni^2 / X_ni  +  |z|^2
+    subject to  b_first = a + A u,     sum_{w of i} b_nw = 1,     h >= 0
                 sum_{w of i} f_nw = q_ni + x_ni
-                sum W_cnk h_nk + (vehicles that entered before the window) + (L z)_c = y_c
+                (W h)_c + (vehicles that entered before the window) + (L z)_c = y_c
 
 p are the route shares that equilibrium suggests, and d is how drivers persistently depart from
 them. x exists only where an inflow was not counted. A A' is the covariance of the first splits
 under all earlier counts, and L L' is that of the count errors, which share vehicles.
 """
 
-from dataclasses import dataclass
+from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from wardrop.data.arrays import Flags, Floats, Ints, members
-from wardrop.models.indexed import dot
+from wardrop.data.estimation.window import FlowPrior, SplitPrior, WindowInputs
+from wardrop.models.indexed import times
+from wardrop.models.parts import add_count_equations
 
 
-@dataclass(frozen=True, eq=False)
-class Window:
-    """The numbers of one program. Arrays go by interval, and then by origin, pair or route."""
-
-    intervals: list[Any]
-    origins: list[str]
-    pairs: list[tuple[str, str]]
-    routes: list[str]
-    counts: list[tuple[Any, str]]
-    origin_of_pair: Ints
-    pair_of_route: Ints
-
-    prior: Floats
-    arrival: Floats
-    arrival_factor: Floats
-    persistence: Floats
-    drift_variance: Floats
-
-    inflow: Floats
-    inflow_variance: Floats
-    """0 where the inflow was counted."""
-    typical_split: Floats
-    split_variance: Floats
-
-    is_open: Flags
-    """Whether a route can carry any of an interval's vehicles."""
-    share: Floats
-    leeway: Floats
-    """The part of its pair's departure from `share` that a route takes up."""
-    typical_flow: Floats
-    route_variance: Floats
-    habit_variance: Floats
-    """By route; 0 where the pair has no other."""
-
-    counted: Floats
-    passing: Floats
-    """W, by count, interval and route."""
-    earlier_by_split: Floats
-    earlier_by_habit: Floats
-    error_factor: Floats
-
-
-def build(window: Window) -> Any:
+def build(window: WindowInputs) -> Any:
     """The most likely flows over a sliding window, one quadratic program an interval."""
     model = pyo.ConcreteModel("Moving-horizon OD estimation")
-    model.intervals = pyo.Set(initialize=window.intervals, doc="The intervals of the window")
-    model.origins = pyo.Set(initialize=window.origins, doc="Origins")
-    model.pairs = pyo.Set(dimen=2, initialize=window.pairs, doc="Origin-destination pairs")
-    misfits = [
-        *_add_drifting_splits(model, window),
-        *_add_flows(model, window),
-        *_add_route_habits(model, window),
-        *_add_counts(model, window),
-    ]
-    model.surprise = pyo.Objective(
-        expr=pyo.quicksum(misfits),
+    model.intervals = pyo.Set(initialize=window.intervals, doc="n in N: the window's intervals")
+    model.origins = pyo.Set(initialize=window.origins, doc="i in I: origins")
+    model.pairs = pyo.Set(dimen=2, initialize=window.pairs, doc="(i, j) in W: OD pairs")
+    model.departures = pyo.Set(
+        dimen=2, initialize=window.departures, doc="(n, r) in R: each interval's routes"
+    )
+    model.route_flow = pyo.Var(
+        model.departures, bounds=(0, None), doc="h: vehicles that set out on a route in an interval"
+    )
+    add_od_flows(model, window)
+    _add_drifting_splits(model, window.split_prior)
+    _add_inflows(model, window.flow_prior)
+    _add_route_habits(model, window)
+    _add_counts(model, window)
+    model.deviance = pyo.Objective(
+        expr=model.split_misfit + model.flow_misfit + model.route_misfit + model.count_misfit,
         doc="Twice the negative log-likelihood: each departure, squared, over its variance",
     )
     return model
 
 
-def _add_drifting_splits(model: Any, window: Window) -> list[Any]:
-    model.split = pyo.Var(
-        model.intervals, model.pairs, doc="b: the underlying share of an inflow, which drifts"
-    )
-    model.arrival_error = pyo.Var(
-        model.pairs, doc="u: how far the first splits are from what earlier counts say"
-    )
-    split, error = _rows(model.split, len(window.pairs)), list(model.arrival_error.values())
-    pairs_of = members(window.origin_of_pair, len(window.origins))
-
-    model.arrival = pyo.Constraint(
-        model.pairs,
-        rule={
-            pair: split[0][w] - dot(window.arrival_factor[w], error) == float(window.arrival[w])
-            for w, pair in enumerate(window.pairs)
-        },
-        doc="The first splits carry on from the counts that have left the window. "
-        "Dual: how hard this window pulls against the earlier counts",
-    )
-    model.splits_sum_to_one = pyo.Constraint(
-        model.intervals,
-        model.origins,
-        rule={
-            (interval, origin): sum(now[w] for w in own) == 1
-            for interval, now in zip(window.intervals, split, strict=True)
-            for origin, own in zip(window.origins, pairs_of, strict=True)
-        },
-        doc="The splits of an origin add up to one. Dual: the surprise that a larger sum would add",
-    )
-    misfits = [u**2 for u in error]
-    for n, rho in enumerate(window.persistence.tolist()[1:], start=1):
-        pull, weight = ((1 - rho) * window.prior).tolist(), (1 / window.drift_variance[n]).tolist()
-        misfits += [
-            weight[w] * (now - rho * split[n - 1][w] - pull[w]) ** 2
-            for w, now in enumerate(split[n])
-        ]
-    return misfits
-
-
-def _add_flows(model: Any, window: Window) -> list[Any]:
-    departures = [(window.intervals[n], window.routes[k]) for n, k in np.argwhere(window.is_open)]
-    uncounted = {
-        (window.intervals[n], window.origins[i]): float(window.inflow_variance[n, i])
-        for n, i in np.argwhere(window.inflow_variance)
-    }
-    model.departures = pyo.Set(dimen=2, initialize=departures, doc="Each interval's routes")
-    model.uncounted = pyo.Set(dimen=2, initialize=list(uncounted), doc="Inflows with no count")
-    model.route_flow = pyo.Var(
-        model.departures, bounds=(0, None), doc="h: vehicles that set out on a route in an interval"
-    )
-    model.extra_inflow = pyo.Var(model.uncounted, doc="x: vehicles beyond the guess of an inflow")
-
-    on_routes: dict[Any, list[Any]] = {(n, *w): [] for n in window.intervals for w in window.pairs}
-    for (n, k), flow in zip(np.argwhere(window.is_open), model.route_flow.values(), strict=True):
-        on_routes[window.intervals[n], *window.pairs[window.pair_of_route[k]]].append(flow)
+def add_od_flows(model: Any, window: WindowInputs) -> None:
+    flows = defaultdict(list)
+    for (n, r), flow in model.route_flow.items():
+        flows[n, *window.pair_of[r]].append(flow)
     model.od_flow = pyo.Expression(
         model.intervals,
         model.pairs,
-        rule={index: sum(flows) for index, flows in on_routes.items()},
+        rule=lambda _, *index: sum(flows[index]),
         doc="f: vehicles that set out for a destination in an interval",
     )
-    flow, split = (_rows(part, len(window.pairs)) for part in (model.od_flow, model.split))
-    pairs_of = members(window.origin_of_pair, len(window.origins))
-    misfits = [model.extra_inflow[index] ** 2 / variance for index, variance in uncounted.items()]
-    balances, typical = {}, window.typical_split.tolist()
-    for n, i in np.argwhere(window.inflow + window.inflow_variance).tolist():
-        index, inflow = (window.intervals[n], window.origins[i]), float(window.inflow[n, i])
-        extra = model.extra_inflow[index] if index in uncounted else 0
-        balances[index] = sum(flow[n][w] for w in pairs_of[i]) - extra == inflow
-        misfits += [
-            float(1 / window.split_variance[n, w])
-            * (flow[n][w] - inflow * split[n][w] - typical[w] * extra) ** 2
-            for w in pairs_of[i]
-        ]
-    model.inflows = pyo.Set(dimen=2, initialize=list(balances), doc="Inflows that are not zero")
-    model.inflow_conservation = pyo.Constraint(
+
+
+def _add_drifting_splits(model: Any, prior: SplitPrior) -> None:
+    intervals, pairs = list(model.intervals), list(model.pairs)
+    model.split = b = pyo.Var(model.intervals, model.pairs, doc="b: the splits, which drift")
+    model.arrival_error = u = pyo.Var(
+        model.pairs, doc="u: how far the first splits are from what earlier counts say"
+    )
+    a = _param(model, "arrival_split", prior.arrival, "a: the first splits, by earlier counts")
+    usual = _param(model, "usual_split", prior.usual, "b^0: the splits that drift returns to")
+    rho = _param(model, "persistence", prior.persistence, "rho: how much of a drift lasts")
+    variance = _param(model, "drift_variance", prior.variance, "D: the variance of a drift")
+    deviation = times(prior.arrival_factor, u)
+
+    @model.Constraint(
+        model.pairs,
+        doc="The first splits carry on from the counts that have left the window. "
+        "Dual: how hard this window pulls against the earlier counts",
+    )
+    def arrival(_: Any, *w: str) -> Any:
+        return b[intervals[0], *w] - deviation[w] == a[w]
+
+    @model.Constraint(
+        model.intervals,
+        model.origins,
+        doc="The splits of an origin add up to one. Dual: the deviance that a larger sum would add",
+    )
+    def splits_sum_to_one(_: Any, n: Any, origin: str) -> Any:
+        return sum(b[n, i, j] for i, j in pairs if i == origin) == 1
+
+    model.split_misfit = pyo.Expression(
+        expr=sum(u[w] ** 2 for w in pairs)
+        + sum(
+            (b[n, *w] - usual[w] - rho[n] * (b[m, *w] - usual[w])) ** 2 / variance[n, *w]
+            for m, n in pairwise(intervals)
+            for w in pairs
+        ),
+        doc="J_b: the arrival cost, and the drift of the splits",
+    )
+
+
+def _add_inflows(model: Any, prior: FlowPrior) -> None:
+    model.inflows = pyo.Set(
+        dimen=2, initialize=list(prior.inflow), doc="(n, i) in Q: inflows that are not zero"
+    )
+    model.uncounted = pyo.Set(
+        dimen=2, initialize=list(prior.inflow_variance), doc="(n, i) in U: inflows with no count"
+    )
+    model.extra_inflow = pyo.Var(model.uncounted, doc="x: vehicles beyond the guess of an inflow")
+    q = _param(model, "inflow", prior.inflow, "q: vehicles that enter")
+    mu = _param(model, "typical_split", prior.typical_split, "mu: the splits of extra vehicles")
+    spread = _param(model, "inflow_variance", prior.inflow_variance, "X: that of a guessed inflow")
+    variance = _param(model, "flow_variance", prior.variance, "S: the variance of an OD flow")
+    b, f, x = model.split, model.od_flow, defaultdict(int, model.extra_inflow.items())
+    pairs = list(model.pairs)
+
+    @model.Constraint(
         model.inflows,
-        rule=balances,
         doc="Every vehicle that enters takes a route. "
-        "Dual: the surprise that one more vehicle of inflow would add",
+        "Dual: the deviance that one more vehicle of inflow would add",
     )
-    return misfits
+    def inflow_conservation(_: Any, n: Any, origin: str) -> Any:
+        return sum(f[n, i, j] for i, j in pairs if i == origin) - x[n, origin] == q[n, origin]
+
+    model.flow_misfit = pyo.Expression(
+        expr=sum(x[n, i] ** 2 / spread[n, i] for n, i in model.uncounted)
+        + sum(
+            (f[n, i, j] - q[n, i] * b[n, i, j] - x[n, i] * mu[i, j]) ** 2 / variance[n, i, j]
+            for n, i, j in prior.variance
+        ),
+        doc="J_f: the scatter of the OD flows about their splits",
+    )
 
 
-def _add_route_habits(model: Any, window: Window) -> list[Any]:
-    choices = np.flatnonzero(window.habit_variance).tolist()
+def _add_route_habits(model: Any, window: WindowInputs) -> None:
+    prior = window.route_prior
     model.choices = pyo.Set(
-        initialize=[window.routes[k] for k in choices], doc="Routes that have an alternative"
+        initialize=list(prior.habit_variance), doc="r in K: routes that have an alternative"
     )
-    model.habit = pyo.Var(model.choices, doc="d: a lasting preference beyond the expected share")
-    habit = dict(zip(choices, model.habit.values(), strict=True))
-    misfits = [float(1 / window.habit_variance[k]) * habit[k] ** 2 for k in choices]
-    routes_of = members(window.pair_of_route, len(window.pairs))
-    for n, k in np.argwhere(window.is_open & (window.habit_variance > 0)).tolist():
-        interval, w, leeway = window.intervals[n], window.pair_of_route[k], window.leeway[n]
-        pull = float(window.typical_flow[n, w] * leeway[k])
-        scatter = (
-            model.route_flow[interval, window.routes[k]]
-            - float(window.share[n, k]) * model.od_flow[interval, window.pairs[w]]
-            - pull * (habit[k] - dot(leeway[routes_of[w]], [habit[j] for j in routes_of[w]]))
-        )
-        misfits.append(float(1 / window.route_variance[n, k]) * scatter**2)
-    return misfits
-
-
-def _add_counts(model: Any, window: Window) -> list[Any]:
-    model.counts = pyo.Set(dimen=2, initialize=window.counts, doc="Intervals and their detectors")
-    model.count_error = pyo.Var(model.counts, doc="z: count errors, made independent and unit")
-    errors = list(model.count_error.values())
-    causes = [
-        *model.route_flow.values(),
-        *_rows(model.split, len(window.pairs))[0],
-        *model.habit.values(),
-        *errors,
-    ]
-    effects = np.hstack(
-        [
-            window.passing[:, window.is_open],
-            window.earlier_by_split,
-            window.earlier_by_habit[:, window.habit_variance > 0],
-            window.error_factor,
-        ]
+    model.habit = d = pyo.Var(
+        model.choices, doc="d: a lasting preference beyond the expected share"
     )
-    model.count_is_explained = pyo.Constraint(
-        model.counts,
-        rule={
-            count: dot(effect, causes) == counted
-            for count, effect, counted in zip(
-                window.counts, effects, window.counted.tolist(), strict=True
-            )
-        },
-        doc="A count is the vehicles that passed its detector, and an error. "
-        "Dual: the surprise that one more counted vehicle would add",
+    p = _param(model, "route_share", prior.share, "p: the expected share of a route")
+    spread = _param(model, "habit_variance", prior.habit_variance, "B: the variance of a habit")
+    variance = _param(model, "route_variance", prior.variance, "V: the variance of a route flow")
+    h, f, habitual = model.route_flow, model.od_flow, times(prior.habit_effect, d)
+    model.route_misfit = pyo.Expression(
+        expr=sum(d[r] ** 2 / spread[r] for r in model.choices)
+        + sum(
+            (h[n, r] - p[n, r] * f[n, *window.pair_of[r]] - habitual[n, r]) ** 2 / variance[n, r]
+            for n, r in prior.share
+        ),
+        doc="J_h: the habits, and the scatter of the route flows about them",
     )
-    return [z**2 for z in errors]
 
 
-def _rows(family: Any, width: int) -> list[list[Any]]:
-    parts = list(family.values())
-    return [parts[start : start + width] for start in range(0, len(parts), width)]
+def _add_counts(model: Any, window: WindowInputs) -> None:
+    by_split = times(window.earlier_by_split, model.split)
+    by_habit = times(window.earlier_by_habit, model.habit)
+    earlier = {count: by_split[count] + by_habit[count] for count in window.counts}
+    add_count_equations(model, window, model.route_flow, earlier)
+    model.count_misfit = pyo.Expression(
+        expr=sum(z**2 for z in model.count_error.values()), doc="J_y: the errors of the counts"
+    )
+
+
+def _param(model: Any, name: str, numbers: dict[Any, float], doc: str) -> Any:
+    model.add_component(name, pyo.Param(list(numbers), initialize=numbers, mutable=True, doc=doc))
+    return dict(model.component(name).items())

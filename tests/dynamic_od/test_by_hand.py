@@ -6,9 +6,7 @@ import pytest
 
 import wardrop as wd
 from support import table
-from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples.ladder import SPLITS, speed_ratio
-from wardrop.models.dynamic_od import recursive
 from wardrop.solvers.dynamic_od.windows import entry_times, overlap
 
 
@@ -39,7 +37,7 @@ def test_the_sum_of_the_splits_is_inside_the_program():
         counts=table("interval link_id count", (0, "x", 1)),
         interval_minutes=5,
     )
-    model = recursive.build(Observations.of(case, []), 0.0)
+    model = wd.DynamicOD(case, prior_weight=0).build("recursive")
     numbers = (2, 1, 1, 2, 0.3, 1.2)
     parameters = [*model.information.values(), *model.evidence.values()]
     for parameter, number in zip(parameters, numbers, strict=True):

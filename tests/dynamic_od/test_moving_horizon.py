@@ -10,7 +10,7 @@ import pytest
 
 import wardrop as wd
 from support import reference, table
-from wardrop.problems.dynamic_od.horizon import program
+from wardrop.problems.dynamic_od.horizon import windows
 
 KEY = ["interval", "origin", "destination"]
 
@@ -161,27 +161,29 @@ def test_a_bypass_that_equilibrium_leaves_empty_is_learnt_from_its_counts():
     assert solve(case)[1]["error"].abs().max() < 2
 
 
-def test_added_constraints_are_certified_and_a_new_objective_is_not(weave):
+def test_added_constraints_are_certified_and_so_is_a_new_objective(weave):
     def cap(model):
         model.cap = pyo.Constraint(model.intervals, rule=lambda m, n: m.od_flow[n, "A", "X"] <= 50)
 
-    def tilt(model):
-        model.surprise.expr += sum(model.route_flow.values()) ** 2
+    def add_a_constant(model):
+        model.surprise.expr += sum(model.route_flow.values())
 
     case = weave(n=8).case()
     both = solve(case, customize=cap)[1]
     assert both.query("origin == 'A' and destination == 'X'")["flow"].max() == pytest.approx(50)
-    assert "changed_objective" in wd.DynamicOD(case).solve(customize=tilt).verdict
+    assert solve(case, customize=add_a_constant)[1]["flow"].to_numpy() == pytest.approx(
+        solve(case)[1]["flow"], abs=1e-3
+    )
 
 
 def test_a_solver_that_solves_another_model_is_found_out(weave, monkeypatch):
-    true_window = program.window_of
+    true_window = windows.window_of
 
     def miscounted(*arguments):
         window = true_window(*arguments)
-        return replace(window, counted=window.counted * 1.01)
+        return replace(window, counted={c: 1.01 * y for c, y in window.counted.items()})
 
-    monkeypatch.setattr(program, "window_of", miscounted)
+    monkeypatch.setattr(windows, "window_of", miscounted)
     assert "stationarity is" in wd.DynamicOD(weave(n=6).case()).solve().verdict
 
 

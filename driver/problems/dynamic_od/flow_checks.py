@@ -81,6 +81,13 @@ def feasibility(
     ]
 
 
+def beside(observations: Observations, flows: Floats, recomputed: Floats) -> list[Check]:
+    """For flows from elsewhere, against an estimate that is known to be right."""
+    inflow = np.where(observations.inflow_known, observations.inflow, np.nan)
+    checks = feasibility(observations, observations.timeline.labels.tolist(), inflow, flows)
+    return [*checks, agreement(observations, flows, recomputed)]
+
+
 def agreement(observations: Observations, flows: Floats, recomputed: Floats) -> Check:
     n = len(recomputed)
     return Check.of_worst(

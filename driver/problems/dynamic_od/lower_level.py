@@ -1,5 +1,6 @@
 """The follower: the route shares of a static equilibrium under one interval's OD flows."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,14 @@ import numpy as np
 from wardrop.core.run import Run
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.assignment import Assignment
+from wardrop.data.errors import SolveError
 from wardrop.data.estimation.observations import Observations, Site
 from wardrop.data.routes import Routes
 from wardrop.problems.equilibrium import entropy
 from wardrop.problems.equilibrium.flows import Flows
 from wardrop.problems.equilibrium.lower_level import precise_equilibrium
+from wardrop.solvers.dynamic_od.horizon.memory import Memory, Reading
+from wardrop.solvers.dynamic_od.horizon.route_prior import RouteSet
 
 _LEAST_SPLIT = 1e-4
 """A pair with no flow still needs route shares, for its split to be able to grow."""
@@ -38,10 +42,9 @@ def loaded(assignment: Assignment, shares: Routes) -> Flows:
     return Flows(assignment, routes.link_flow(assignment.network.n_links), routes)
 
 
-def link_minutes(observations: Observations, interval: int, flows: Flows) -> Floats:
+def link_minutes(site: Site, measured: Floats, flows: Flows) -> Floats:
     """As measured, and else as the flows make them."""
-    measured = observations.link_minutes[interval]
-    return np.where(np.isnan(measured), observations.costs.travel_time(flows.link_flow), measured)
+    return np.where(np.isnan(measured), site.costs.travel_time(flows.link_flow), measured)
 
 
 def disagreement(
@@ -51,12 +54,12 @@ def disagreement(
     flows = loaded(
         assignment_at(observations, observations.pair_inflow(interval), splits), choice.shares
     )
-    minutes = link_minutes(observations, interval, flows)
+    minutes = link_minutes(observations, observations.link_minutes[interval], flows)
     return flows.gap, largest((choice.link_minutes - minutes) / np.maximum(minutes, 1.0))
 
 
 def equilibrium(assignment: Assignment, last_shares: Routes | None, run: Run[Any]) -> Flows:
-    """Tight enough to tell which routes tie."""
+    """Precise enough to tell which routes tie."""
     flows = None if last_shares is None else loaded(assignment, last_shares)
     if flows is not None and flows.gap <= entropy.GAP_FOR_TIES:
         return flows
@@ -66,6 +69,23 @@ def equilibrium(assignment: Assignment, last_shares: Routes | None, run: Run[Any
 def shares_of(flows: Flows) -> Routes:
     assert flows.routes is not None
     return flows.routes.as_shares()
+
+
+def expected_choice(
+    routes: RouteSet, inflow: Floats, memory: Memory, reading: Reading, run: Run[Any]
+) -> RouteChoice:
+    """For the moving horizon: the equilibrium of an interval's inflows at the latest splits."""
+    site, last, shares = routes.site, memory.equilibrium, routes.alternatives
+    assignment = assignment_at(site, inflow[site.pairs.origin_number], memory.splits)
+    if routes.has_choice:
+        flows = equilibrium(assignment, last.select(last.flow > 0) if len(last) else None, run)
+        # Where too many routes tie, any equilibrium will do for a weak prior.
+        with suppress(SolveError):
+            flows = entropy.most_likely(flows, run)
+        shares = shares_of(flows)
+    else:
+        flows = loaded(assignment, shares)
+    return RouteChoice(shares, link_minutes(site, reading.link_minutes, flows))
 
 
 class Follower:
@@ -78,4 +98,6 @@ class Follower:
         assignment = assignment_at(observations, observations.pair_inflow(interval), splits)
         flows = entropy.most_likely(equilibrium(assignment, self._shares, self._run), self._run)
         self._shares = shares_of(flows)
-        return RouteChoice(self._shares, link_minutes(observations, interval, flows))
+        return RouteChoice(
+            self._shares, link_minutes(observations, observations.link_minutes[interval], flows)
+        )

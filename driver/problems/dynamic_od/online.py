@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from wardrop.core.checks import case_warnings, own_copy
-from wardrop.core.formulation import Formulation
 from wardrop.core.run import Run
 from wardrop.data.arrays import Floats
 from wardrop.data.case import Case
@@ -24,13 +23,14 @@ from wardrop.data.network import Network, positions
 from wardrop.data.tables.cleaning import clean_table
 from wardrop.data.tables.schema import Column, Table
 from wardrop.data.tables.source import Source
-from wardrop.models.dynamic_od import moving_horizon
+from wardrop.problems.dynamic_od.formulations import FORMULATIONS
 from wardrop.problems.dynamic_od.horizon import checkpoint, tables
 from wardrop.problems.dynamic_od.horizon.certificate import certify
-from wardrop.problems.dynamic_od.horizon.estimator import Estimator
-from wardrop.problems.dynamic_od.horizon.memory import Label, Reading, Report, exits_of
-from wardrop.problems.dynamic_od.options import DynamicOdOptions
+from wardrop.problems.dynamic_od.horizon.estimator import BUILT_IN_BY_PRODUCTS
+from wardrop.problems.dynamic_od.horizon.windows import Windows
+from wardrop.problems.dynamic_od.options import DYNAMIC_OD, DynamicOdOptions
 from wardrop.solvers.backends.factory import solver_name
+from wardrop.solvers.dynamic_od.horizon.memory import Label, Reading, Report, exits_of
 
 Measured: TypeAlias = "Mapping[Any, float] | pd.Series | None"
 _LABEL = Table((Column("interval", "interval"),), ())
@@ -55,14 +55,17 @@ class OnlineOD:
         options = DynamicOdOptions(horizon=horizon, forgetting=forgetting)
         run = Run(
             options,
-            Formulation(moving_horizon.build),
+            FORMULATIONS["moving-horizon"],
             solver_name(solver or ""),
+            problem=DYNAMIC_OD.name,
+            solver_is_users=bool(solver),
             customize=customize,
+            is_changed=customize is not None,
+            notes=[BUILT_IN_BY_PRODUCTS] if customize else [],
         )
-        run.family = "moving-horizon"
         self._case = replace(case, counts=None, speeds=None, travel_times=None, true_od=None)
         self._site = _site_of(self._case, run.notes)
-        self._estimator = Estimator(self._site, run)
+        self._windows = Windows(self._site, run)
         self.notes = tuple(run.notes)
         """About the case; after an update, about that interval."""
 
@@ -94,11 +97,11 @@ class OnlineOD:
             ],
             link_minutes=link_minutes_of(self._case, minutes, speed, notes)[0],
         )
-        before = self._estimator.memory
-        final = self._estimator.step(reading)
-        reports = (*final, *self._estimator.memory.reports)
+        before = self._windows.memory
+        final = self._windows.step(reading)
+        reports = (*final, *self._windows.memory.reports)
         if not (certificate := certify(site, reports)):
-            self._estimator.memory = before
+            self._windows.memory = before
             raise SolveError(certificate.verdict)
         self.notes = tuple(notes)
         return self._table(reports, len(final))
@@ -106,22 +109,22 @@ class OnlineOD:
     @property
     def od_flows(self) -> pd.DataFrame:
         """Those that are not final yet."""
-        return self._table(self._estimator.memory.reports, 0)
+        return self._table(self._windows.memory.reports, 0)
 
     @property
     def last_interval(self) -> Label | None:
-        reports = self._estimator.memory.reports
+        reports = self._windows.memory.reports
         return reports[-1].label if reports else None
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write a checkpoint. An earlier one in this file stays whole until it is replaced."""
-        checkpoint.save(self._estimator, Path(file))
+        checkpoint.save(self._windows, Path(file))
 
     @classmethod
     def load(cls, file: str | os.PathLike[str], case: Case, **options: Any) -> Self:
         """Continue from a checkpoint, with the case and the options that made it."""
         online = cls(case, **options)
-        checkpoint.load(online._estimator, Path(file))
+        checkpoint.load(online._windows, Path(file))
         return online
 
     def _table(self, reports: tuple[Report, ...], n_final: int) -> pd.DataFrame:
@@ -136,7 +139,7 @@ class OnlineOD:
             frame = clean_table(pd.DataFrame({"interval": [interval]}), _LABEL, Source("update"))
             label = frame["interval"].tolist()[0]
             moment = float(moments_of(frame["interval"], self._site.minutes)[0])
-        for last in self._estimator.memory.reports[-1:]:
+        for last in self._windows.memory.reports[-1:]:
             is_alike = isinstance(label, int) == isinstance(last.label, int)
             if not is_alike or round(moment - last.moment, 4) < 1:
                 raise InputError(

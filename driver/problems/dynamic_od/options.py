@@ -31,6 +31,7 @@ class DynamicOdOptions(Options):
         None,
         Allowed("the name of a folder", lambda x: isinstance(x, str | PathLike) and x != ""),
         "moving-horizon: keep the estimator's state in this folder, and continue from it.",
+        for_reference=lambda _: None,
     )
     forgetting: float | None = option(
         None,
@@ -45,13 +46,12 @@ class DynamicOdOptions(Options):
         True, SWITCH, "weight each interval by 1 / (mean count + 5); off as published.", _RECURSIONS
     )
     max_rounds: int = option(
-        30, COUNT, "the most rounds of alternation in one interval.", _RECURSIONS
+        30,
+        COUNT,
+        "the most rounds of alternation in one interval.",
+        _RECURSIONS,
+        for_reference=lambda rounds: max(rounds, 30),
     )
-
-    @property
-    def fading(self) -> float:
-        """The forgetting of the recursion."""
-        return self.forgetting or 0.9
 
     def summary(self) -> dict[str, object]:
         return super().summary() | {"checkpoint": self.checkpoint and str(self.checkpoint)}

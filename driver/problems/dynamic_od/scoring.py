@@ -88,14 +88,14 @@ def truth_of(
 
 
 def truth_figures(
-    observations: Observations, flows: Floats, truth: Floats, overlooked: Floats
+    observations: Observations, flows: Floats, truth: Floats, unestimated: Floats
 ) -> dict[str, float]:
     known = np.isfinite(truth)
-    if not (total := truth[known].sum() + overlooked.sum()):
+    if not (total := truth[known].sum() + unestimated.sum()):
         return {}
     choices = observations.by_origin(np.ones(flows.shape[1]))[observations.pairs.origin_number]
     equal = observations.pair_inflow(slice(len(flows))) / choices
-    ours, theirs = (np.r_[(guess - truth)[known], overlooked] for guess in (flows, equal))
+    ours, theirs = (np.r_[(guess - truth)[known], unestimated] for guess in (flows, equal))
     return {
         "rmse": root_mean_square(ours),
         "rmse_equal_splits": root_mean_square(theirs),

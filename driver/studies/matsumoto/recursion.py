@@ -14,18 +14,15 @@ from scipy.optimize import lsq_linear, nnls
 from wardrop.data.arrays import Flags, Floats, largest
 from wardrop.data.case import Case
 from wardrop.data.estimation.observations import Observations
+from wardrop.data.estimation.step import NormalEquations
 from wardrop.problems.dynamic_od.lower_level import assignment_at
-from wardrop.problems.dynamic_od.options import DynamicOdOptions
+from wardrop.problems.dynamic_od.recursive.alternation import MOST_CHANGE
 from wardrop.problems.dynamic_od.recursive.bilevel import listed_routes
-from wardrop.problems.dynamic_od.recursive.recursion import NormalEquations
-from wardrop.problems.dynamic_od.recursive.response import Response
-from wardrop.problems.dynamic_od.recursive.stackelberg import (
-    MOST_CHANGE,
-    PLAIN_ROUNDS,
-    secant_stride,
-)
 from wardrop.solvers.dynamic_od.multipliers import normalised
+from wardrop.solvers.dynamic_od.recursion import LeastSquares, no_counts
+from wardrop.solvers.dynamic_od.response import Response
 from wardrop.solvers.dynamic_od.windows import MOST_UNKNOWN, entry_times, overlap
+from wardrop.strategies.stackelberg import UNDAMPED_ROUNDS, aitken_step
 from wardrop.studies.matsumoto.follower import Follower
 
 MOST_ROUNDS = 100
@@ -85,14 +82,14 @@ class Recursion:
         `start` is the splits whose equilibrium gives the first shares. `told` has splits for
         the first so many intervals, whose shares are then fixed at the equilibria of these.
         """
-        options = DynamicOdOptions(forgetting=forgetting, prior_weight=0, weighting=False)
+        rule = LeastSquares(forgetting, prior_weight=0, weighting=False)
         counts = np.where(counted, self.seen.counts, np.nan)
         flows, shares = np.full_like(self._inflow, np.nan), np.zeros_like(self._passing[0, :, 0])
-        committed = NormalEquations.empty(flows.shape[1])
+        committed = no_counts(flows.shape[1])
         splits, every_round, unsettled = self.seen.prior if start is None else start, [], 0
         last_told = -1
-        for last_told, given in enumerate(told):
-            shares[last_told] = self._shares(last_told, given)
+        for last_told, known in enumerate(told):
+            shares[last_told] = self._shares(last_told, known)
         for now in range(first_counts[-1], until or len(flows)):
             is_first, guess, rounds = now == first_counts[-1], splits, list[Floats]()
             last_splits, stride, last_move = splits, 1.0, np.zeros_like(splits)
@@ -102,14 +99,14 @@ class Recursion:
                 equations = committed
                 for then in first_counts if is_first else (now,):
                     response = self._response(then, shares)
-                    equations = equations.updated(response, counts[then], options)
-                splits = self._splits(equations.with_ties_broken(last_splits, options))
+                    equations = rule.updated(equations, rule.batch(then, response, counts[then]))
+                splits = self._splits(rule.with_ties_broken(equations, last_splits))
                 move, flows[now] = splits - guess, self._inflow[now] * splits
                 rounds.append(flows[now].copy())
                 if largest(self._inflow[now] * move / np.maximum(flows[now], 1)) <= MOST_CHANGE:
                     break
-                if number >= PLAIN_ROUNDS:
-                    stride = secant_stride(stride, last_move, move)
+                if number >= UNDAMPED_ROUNDS:
+                    stride = aitken_step(stride, last_move, move)
                 guess, last_move = guess + stride * move, move
             else:
                 unsettled += 1

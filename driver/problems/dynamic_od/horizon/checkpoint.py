@@ -5,7 +5,6 @@ also keeps the reports that have become final, in a journal that only grows. The
 of the journal is valid, so a run that was killed between the two writes loses nothing.
 """
 
-import hashlib
 import json
 import os
 import zipfile
@@ -18,20 +17,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wardrop.data.errors import InputError
+from wardrop.data.arrays import Floats
+from wardrop.data.errors import InputError, listing
 from wardrop.data.routes import Routes
-from wardrop.problems.dynamic_od.horizon.estimator import Estimator
-from wardrop.problems.dynamic_od.horizon.memory import Cohorts, Memory, Report
+from wardrop.problems.dynamic_od.horizon import fingerprint
+from wardrop.problems.dynamic_od.horizon.windows import Windows
+from wardrop.solvers.dynamic_od.horizon.memory import Cohorts, Memory, Reading, Report
 
 VERSION = 1
 _PARTS: dict[str, Any] = {"routes": Routes, "equilibrium": Routes, "cohorts": Cohorts}
+_STORED_AS = {"shift": "tilt", "outlier_variance": "doubt", "variance_left": "unseen"}
+"""The names that these fields have had in the files since release 0.1.0."""
 
 
-def save(estimator: Estimator, path: Path, journal_bytes: int = 0) -> None:
-    memory = estimator.memory
+def save(windows: Windows, path: Path, journal_bytes: int = 0, model: str | None = None) -> None:
+    memory = windows.memory
     header = {
         "version": VERSION,
-        "fingerprint": _fingerprint(estimator),
+        "fingerprint": fingerprint.of_site(windows.site, windows.run.options),
+        "model": fingerprint.of_model(windows.run) if model is None else model,
         "journal_bytes": journal_bytes,
         "reports": [_as_text(report) for report in memory.reports],
     }
@@ -52,16 +56,16 @@ def save(estimator: Estimator, path: Path, journal_bytes: int = 0) -> None:
         raise _unwritable(path, error) from None
 
 
-def load(estimator: Estimator, path: Path) -> int:
+def load(windows: Windows, path: Path) -> int:
     """Give the estimator the saved memory. Returns the valid length of the journal."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays.pop("header").tobytes())
-        version, fingerprint = header["version"], header.get("fingerprint")
+        version, site = header["version"], header.get("fingerprint")
         if version == VERSION:
             for name, kind in _PARTS.items():
-                arrays[name] = kind(*(arrays.pop(f"{name}.{field.name}") for field in fields(kind)))
+                arrays[name] = kind(*(arrays.pop(f"{name}.{key}") for key in _stored_names(kind)))
             memory = Memory(**arrays, reports=tuple(map(_from_text, header["reports"])))
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise _damaged(path, error) from None
@@ -70,26 +74,70 @@ def load(estimator: Estimator, path: Path) -> int:
             f"The checkpoint {path} has version {version}, and this Wardrop reads {VERSION}. Use "
             "the Wardrop that wrote it, or delete it to start again."
         )
-    if fingerprint != _fingerprint(estimator):
+    if site != fingerprint.of_site(windows.site, windows.run.options):
         raise InputError(
             f"The checkpoint {path} was made with another network, other OD pairs, another prior, "
             "interval length, horizon or forgetting. Restore those, or delete it to start again."
         )
-    estimator.memory = memory
+    # Release 0.1.0 shows only whether there was a `customize`.
+    was_customised = "added_constraints" in "".join(header["reports"])
+    model, is_customised = fingerprint.of_model(windows.run), windows.run.customize is not None
+    if header["model"] != model if "model" in header else was_customised != is_customised:
+        raise InputError(
+            f"The checkpoint {path} was made with another formulation or customize, or with other "
+            "data in them. Restore those, or delete it to start again."
+        )
+    windows.memory = memory
     return int(header["journal_bytes"])
 
 
 class Folder:
     """A state and its journal."""
 
-    def __init__(self, folder: Path, estimator: Estimator) -> None:
+    def __init__(self, folder: Path, windows: Windows) -> None:
         self._state, self._journal = folder / "state.npz", folder / "journal.jsonl"
-        self._estimator, self._length = estimator, 0
+        self._windows, self._length = windows, 0
+        self._model = fingerprint.of_model(windows.run)
 
-    def resume(self) -> list[Report]:
-        """The reports that are final."""
+    def resume(self, readings: list[Reading]) -> tuple[list[Report], list[Reading]]:
+        """The reports that are final, and the readings that are new."""
+        final, memory = self._final(), self._windows.memory
+        if not (known := [*final, *memory.reports]):
+            return final, readings
+        new = [reading for reading in readings if reading.moment > known[-1].moment]
+        self._refuse_changes(known, readings[: len(readings) - len(new)], readings[0])
+        notes = self._windows.run.notes
+        notes.append(
+            f"Continued from the checkpoint at interval {known[-1].label}, with {len(new)} more."
+        )
+        if unchecked := [report.label for report in final if report.link_minutes is None]:
+            notes.append(
+                f"Release 0.1.0 kept no speeds or travel times for interval {listing(unchecked)}. "
+                "If you have changed those, delete the checkpoint to start again."
+            )
+        return final, new
+
+    def _refuse_changes(self, known: list[Report], old: list[Reading], first: Reading) -> None:
+        """The case may have dropped its oldest intervals, but changed no others."""
+        memory, by_moment = self._windows.memory, {reading.moment: reading for reading in old}
+        recent = zip(known[::-1], memory.cohorts.pace[::-1], strict=False)
+        used_minutes = {r.moment: pace * self._windows.site.minutes for r, pace in recent}
+        changed = [
+            report.label
+            for report in known
+            if report.moment >= first.moment
+            and not _agree(report, by_moment.pop(report.moment, None), used_minutes)
+        ] + [reading.label for reading in by_moment.values()]
+        if changed or isinstance(first.label, int) != isinstance(known[-1].label, int):
+            raise InputError(
+                f"The inflows, counts, speeds or travel times of interval "
+                f"{listing(changed or [first.label])} are not those that the checkpoint took in. "
+                "Append whole intervals only, or delete the checkpoint to start again."
+            )
+
+    def _final(self) -> list[Report]:
         if self._state.exists():
-            self._length = load(self._estimator, self._state)
+            self._length = load(self._windows, self._state)
         try:
             text = self._journal.read_bytes()[: self._length] if self._length else b""
             if len(text) < self._length:
@@ -109,11 +157,26 @@ class Folder:
         except OSError as error:
             raise _unwritable(self._journal, error) from None
         self._length += len(lines)
-        save(self._estimator, self._state, self._length)
+        save(self._windows, self._state, self._length, self._model)
+
+
+def _agree(report: Report, reading: Reading | None, used_minutes: dict[float, Floats]) -> bool:
+    if reading is None:
+        return False
+    if (minutes := report.link_minutes) is None:
+        used = used_minutes.get(report.moment, reading.link_minutes)
+        minutes = np.where(np.isnan(reading.link_minutes), np.nan, used)
+    ours = np.r_[report.inflow, report.counts, minutes]
+    theirs = np.r_[reading.inflow, reading.counts, reading.link_minutes]
+    return np.allclose(theirs, ours, rtol=1e-12, equal_nan=True)
+
+
+def _stored_names(kind: Any) -> dict[str, str]:
+    return {_STORED_AS.get(field.name, field.name): field.name for field in fields(kind)}
 
 
 def _entries(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    return {key: getattr(record, name) for key, name in _stored_names(record).items()}
 
 
 def _as_text(report: Report) -> str:
@@ -125,28 +188,12 @@ def _plain(entry: Any) -> object:
 
 
 def _from_text(text: str) -> Report:
-    entries = json.loads(text)
+    names = _stored_names(Report)
+    entries = {names[key]: entry for key, entry in json.loads(text).items()}
     if isinstance(entries["label"], dict):
         entries["label"] = pd.Timestamp(entries["label"]["stamp"])
     arrays: dict[str, Any] = {k: np.array(v) for k, v in entries.items() if isinstance(v, list)}
     return replace(Report(**entries), **arrays)
-
-
-def _fingerprint(estimator: Estimator) -> str:
-    site, options = estimator.site, estimator.run.options
-    network = site.network
-    arrays = (network.tail, network.head, network.through, site.detector_position, site.prior)
-    facts = [
-        network.link_ids.tolist(),
-        site.pairs.ids(network),
-        # Rounded, as a CSV file need not give back the last digit.
-        [
-            [f"{x:.10g}" for x in array.tolist()]
-            for array in (*arrays, *_entries(site.costs).values())
-        ],
-        [float(x) for x in (site.minutes, options.horizon or 0, options.forgetting or 1)],
-    ]
-    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
 def _flush(file: Any) -> None:

@@ -10,13 +10,13 @@ from wardrop.data.demand import pairs_in_words
 from wardrop.data.errors import listing
 from wardrop.data.estimation.observations import Site
 from wardrop.problems.dynamic_od.horizon import tables
-from wardrop.problems.dynamic_od.horizon.inference.noise import ERRATIC, MISTIMED
-from wardrop.problems.dynamic_od.horizon.inference.route_prior import RoutePrior
-from wardrop.problems.dynamic_od.horizon.memory import Report, exits_of, place_names
 from wardrop.problems.dynamic_od.horizon.tables import stacked
 from wardrop.problems.dynamic_od.scoring import detector_fit
+from wardrop.solvers.dynamic_od.horizon.memory import Report, exits_of, place_names
+from wardrop.solvers.dynamic_od.horizon.noise import ERRATIC, MISTIMED
+from wardrop.solvers.dynamic_od.horizon.route_prior import RouteSet
 
-_MOST_UNSEEN = 0.4
+_MOST_VARIANCE_LEFT = 0.4
 _BUSY = 20.0
 """Vehicles an interval."""
 _LEAST_BIAS, _LEAST_WINDOWS, _WINDOWS_OF_A_SPELL = 0.1, 3, 5
@@ -50,17 +50,18 @@ def diagnosed_tables(
 
 
 def _separation(site: Site, reports: Sequence[Report]) -> pd.DataFrame:
-    """By pair: how much of the prior's doubt is left, in the later half of the intervals."""
-    unseen = stacked(reports[len(reports) // 2 :], "unseen").mean(axis=0).clip(0, 1)
+    """By pair: how much of the prior's variance is left, in the later half of the intervals."""
+    variance_left = stacked(reports[len(reports) // 2 :], "variance_left").mean(axis=0).clip(0, 1)
     is_used = np.isfinite(stacked(reports, "fitted")).any(axis=0)
     return site.pairs.table(site.network).assign(
-        variance_left=unseen, separated=(unseen <= _MOST_UNSEEN) & ~_look_alike(site, is_used)
+        variance_left=variance_left,
+        separated=(variance_left <= _MOST_VARIANCE_LEFT) & ~_look_alike(site, is_used),
     )
 
 
 def _look_alike(site: Site, is_used: Flags) -> Flags:
     """The pairs that pass just the same detectors as another pair of their origin."""
-    routes, pairs, n_links = RoutePrior(site).alternatives, site.pairs, site.network.n_links
+    routes, pairs, n_links = RouteSet(site).alternatives, site.pairs, site.network.n_links
     passes = np.zeros((len(pairs), len(is_used)), dtype=bool)
     passes[routes.pair[routes.route_of_entry], routes.links] = True
     passes[:, n_links:] = np.equal.outer(pairs.destination, exits_of(site))

@@ -9,8 +9,8 @@ import pandas as pd
 from wardrop.data.arrays import Floats
 from wardrop.data.estimation.observations import Site
 from wardrop.data.tables.long_form import long_table
-from wardrop.problems.dynamic_od.horizon.memory import Report, place_names
 from wardrop.problems.dynamic_od.scoring import count_status
+from wardrop.solvers.dynamic_od.horizon.memory import Report, place_names
 
 _NINETY_PERCENT = 1.6449
 
@@ -65,7 +65,14 @@ def history(reports: Sequence[Report]) -> pd.DataFrame:
             "iteration": range(1, len(reports) + 1),
             "interval": [report.label for report in reports],
             "seconds": records["seconds"].cumsum(),
-            "gap": records[["stationarity", "complementarity"]].max(axis="columns"),
+            "gap": [_gap(report.record) for report in reports],
             "drift": records["drift"],
+            "objective": [report.record.get("objective", np.nan) for report in reports],
         }
     )
+
+
+def _gap(record: dict[str, Any]) -> float:
+    own = record.get("certificate", {"checks": ()})["checks"]
+    residuals = record | {check["name"]: check["residual"] for check in own}
+    return float(np.max([residuals.get(name, 0.0) for name in ("stationarity", "complementarity")]))

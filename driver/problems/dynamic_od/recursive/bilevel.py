@@ -1,196 +1,187 @@
 """The formulation `bilevel`: each interval's fixed point, improved by solving the program whole."""
 
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
+from wardrop.core.formulation import Formulation
+from wardrop.core.model_certificate import certify_model
 from wardrop.core.run import Run, Tuning
-from wardrop.core.side_conditions import SideConditions
-from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
+from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.estimation.observations import Observations, Site
+from wardrop.data.estimation.step import BilevelInputs
 from wardrop.data.routes import Routes
+from wardrop.models import reformulate
 from wardrop.models.dynamic_od import recursive
-from wardrop.models.dynamic_od.bilevel import Stage
-from wardrop.models.indexed import fill, values
-from wardrop.problems.dynamic_od.lower_level import RouteChoice
+from wardrop.models.indexed import by_id, fill, products, values_at
+from wardrop.problems.dynamic_od.changed import own_certificate
+from wardrop.problems.dynamic_od.lower_level import Follower, RouteChoice
 from wardrop.problems.dynamic_od.options import DynamicOdOptions
-from wardrop.problems.dynamic_od.recursive.recursion import NormalEquations, count_weight, usable
-from wardrop.problems.dynamic_od.recursive.response import Traffic
-from wardrop.problems.dynamic_od.recursive.stackelberg import Alternation, Step
+from wardrop.problems.dynamic_od.recursive.alternation import Alternation, Step
+from wardrop.problems.dynamic_od.recursive.leader import Leader
+from wardrop.solvers.dynamic_od.bilevel import BilevelProgram
 from wardrop.solvers.every_route import every_route
+from wardrop.strategies.continuation import continuation
 
 _MOST_ROUTES = 200
-_RELAXATIONS = ((1e-2, 1e-5, 1e-8, 1e-10), (1e-6, 1e-10), (1e-10,))
-"""Scholtes's bounds on a route's share times its excess minutes: schedules to try in turn."""
+_RELAXATIONS = ((1e-2, 1e-5, 1e-8, 1e-10), (1e-6, 1e-10), (1e-10,), ())
+"""Scholtes's bounds on a route's share times its excess minutes: schedules to try in turn. The
+empty one stands for a penalty on those products."""
 _IPOPT = {"tol": 1e-9, "constr_viol_tol": 1e-10, "max_iter": 300}
 _NEAR = {"mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8}
 _TUNING: Tuning = {"Ipopt": [_IPOPT | _NEAR, _IPOPT | {"mu_strategy": "adaptive"}]}
 MOST_IMBALANCE = 1e-6
-_SLACK_WEIGHT = 10.0
 
 
 class Bilevel(Alternation):
+    """The fixed point is always that of the built-in recursion."""
+
+    _tuning = _TUNING
+
     def __init__(self, observations: Observations, run: Run[DynamicOdOptions]) -> None:
         self._routes = listed_routes(observations)
-        super().__init__(observations, run, run.inner(run.options, recursive.build, "highs"))
-        self._stage: Stage | None = None
+        serving = run.inner(run.options, Formulation(recursive.build), "highs")
+        super().__init__(observations, run, Leader(observations, serving))
+        self._model: Any = None
 
-    def last_model(self) -> Any:
-        """With its complementarity conditions as they were declared."""
-        return self._run.formulation(self._stage)
+    @property
+    def model(self) -> Any:
+        return self._model
 
-    def _settle(self, interval: int, last_splits: Floats) -> Step:
-        observations, run, before = self._observations, self._run, self._committed
-        fixed = super()._settle(interval, last_splits)
-        minutes = fixed.choice.link_minutes
-        self._stage = stage = stage_of(
-            observations, self._routes, self._traffic, before, interval, minutes, run.options
-        )
-        start = route_splits(stage, fixed)
-        x, side = self._improve(stage, start)
-        # A pair with no flow keeps its equilibrium shares, through which later counts see it.
-        shares = stage.routes.with_flow(x + 1e-9 * start).as_shares()
-        shares = shares.select(shares.flow > 0)
-        response = self._traffic.response(interval, shares, minutes)
-        self._committed = before.updated(response, observations.counts[interval], run.options)
-        splits = sum_by(stage.routes.pair, x, len(last_splits))
-        run.history[-1] |= {
-            "settled": True,
-            "gap": imbalance(stage, x, side),
-            "gain_over_fixed_point": fit(stage, start)[0] - fit(stage, x)[0],
-            "distance_from_fixed_point": largest(splits - fixed.splits),
-        }
-        flows = observations.pair_inflow(interval) * splits
-        return Step(splits, flows, RouteChoice(shares, minutes), side=side)
-
-    def _improve(self, stage: Stage, start: Floats) -> tuple[Floats, SideConditions | None]:
+    def solve(self, model: Any, run: Run[Any]) -> None:
         """The first schedule to end at a stationary point that is no worse; else the best."""
-        run, found = self._run, []
-        model = run.build(
-            stage, needs=("route_split[route]", "link_flow[link]", "least_cost[pair]")
-        )
-        custom = run.customized(model, model.route_split)
-        _start_at(model, stage, start)
-        pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
+        variables, found, failure = list(model.component_data_objects(pyo.Var)), [], None
+        start = [variable.value for variable in variables]
         for schedule in _RELAXATIONS:
-            _start_at(model, stage, start)
-            with suppress(SolveError):
-                for bound in schedule:
-                    model.mpec_bound = bound
-                    duals = run.solve(model, _TUNING).duals
-                x = values(model.route_split).clip(0)
-                side = custom.at(x, duals) if custom else None
-                is_worse = not custom and fit(stage, x)[0] > fit(stage, start)[0] + 1e-6
-                found.append(((imbalance(stage, x, side) > MOST_IMBALANCE, is_worse), x, side))
-                if not any(found[-1][0]):
-                    break
-            run.check_time()
-        if not found:
-            _start_at(model, stage, start)
-            run.solve(model, _TUNING)  # Raises, with the solver's own reason.
-            return start, None
-        return min(found, key=lambda attempt: attempt[0])[1:]
+            _set(variables, start)
+            try:
+                _relax(model, schedule, run)
+            except SolveError as error:
+                run.check_time()
+                failure = failure or error
+                continue
+            found.append((self._faults(model, run), [x.value for x in variables], run.duals))
+            if not any(found[-1][0]):
+                break
+        if failure and not found:
+            raise failure
+        _, best, run.duals = min(found, key=lambda attempt: attempt[0])
+        _set(variables, best)
+
+    def step_from(self, model: Any, step: Step, run: Run[Any]) -> Step:
+        certificate, objective = own_certificate(run)
+        found = self._step_at(model, step.record)
+        return replace(found, certificate=certificate, objective=objective)
+
+    def _faults(self, model: Any, run: Run[Any]) -> tuple[bool, ...]:
+        if run.is_changed:
+            return (not certify_model(model),)
+        program, x = self._program, self._route_splits(model)
+        is_worse = program.value_and_slope(x)[0] > program.value_and_slope(self._start)[0] + 1e-6
+        return program.imbalance(x) > MOST_IMBALANCE, is_worse
+
+    def _settle(self, interval: int) -> Step:
+        fixed = super()._settle(interval)
+        self._build(interval, fixed)
+        self.solve(self._model, self._run)
+        program, x = self._program, self._route_splits(self._model)
+        step = self._step_at(self._model, dict(fixed.record))
+        step.record.update(
+            settled=True,
+            gap=program.imbalance(x),
+            gain_over_fixed_point=program.value_and_slope(self._start)[0] - (step.objective or 0.0),
+            distance_from_fixed_point=largest(step.splits - fixed.splits),
+        )
+        self._new = self._counts_at(interval, step.choice)
+        return step
+
+    def _adopt(self, interval: int, step: Step) -> Step:
+        self._build(interval, step)
+        self._new = self._counts_at(interval, step.choice)
+        return step
+
+    def _build(self, interval: int, start: Step) -> None:
+        observations, rule, self._minutes = (
+            self._observations,
+            self._rule,
+            start.choice.link_minutes,
+        )
+        self._program = program = BilevelProgram.of(
+            observations,
+            self._routes,
+            self._traffic,
+            rule,
+            self._equations,
+            interval,
+            self._minutes,
+        )
+        self._inputs = BilevelInputs(
+            observations,
+            interval,
+            program.earlier,
+            self._batches + program.new,
+            rule.forgetting,
+            rule.prior_weight,
+            self._routes,
+        )
+        self._model = model = self._run.build(self._inputs)
+        if model.component("split") is None:
+            shares = [model.route_split[route] for route in self._inputs.routes]
+            split = by_id(products(self._routes.pair_incidence(), shares), self._inputs.pairs)
+            model.split = pyo.Expression(self._inputs.pairs, rule=split)
+        self._start = program.route_splits(start.choice.shares, start.splits)
+        self._start_at(self._start)
+
+    def _start_at(self, x: Floats) -> None:
+        flow, _, least = self._program.costs(x)
+        fill(self._model.route_split, x)
+        fill(self._model.link_flow, flow)
+        fill(self._model.least_cost, least)
+
+    def _step_at(self, model: Any, record: dict[str, Any]) -> Step:
+        program, x = self._program, self._route_splits(model)
+        # A pair with no flow keeps its equilibrium shares, through which later counts see it.
+        shares = self._routes.with_flow(x + 1e-9 * self._start).as_shares()
+        choice, splits = (
+            RouteChoice(shares.select(shares.flow > 0), self._minutes),
+            program.splits(x),
+        )
+        flows = self._observations.pair_inflow(self._inputs._number) * splits
+        return Step(splits, flows, choice, objective=program.value_and_slope(x)[0], record=record)
+
+    def _objective(self, interval: int, step: Step, held: dict[str, Any]) -> float | None:
+        """The drivers answer the candidate's splits, and the fit chooses where routes tie."""
+        splits = self._feasible(step, held)
+        choice = Follower(self._observations, self._run).respond(interval, splits)
+        self._start_at(self._program.route_splits(choice.shares, splits))
+        return self._run.score(self._model, {"split": by_id(splits, self._inputs.pairs)}, _TUNING)
+
+    def _route_splits(self, model: Any) -> Floats:
+        return values_at(model.route_split, self._inputs.routes).clip(0)
 
 
-def _start_at(model: Any, stage: Stage, x: Floats) -> None:
-    flow, _, least = _costs(stage, x)
-    fill(model.route_split, x)
-    fill(model.link_flow, flow)
-    fill(model.least_cost, least)
+def _relax(model: Any, schedule: tuple[float, ...], run: Run[Any]) -> None:
+    if not schedule:
+        run.solve(model, _TUNING)
+        return
+    block = reformulate.bound_products(model)
+
+    def solve_at(allowance: float) -> None:
+        block.allowance = allowance
+        run.solve(model, _TUNING)
+
+    try:
+        continuation(schedule, solve_at)
+    finally:
+        run.duals = run.duals.without(block)
+        reformulate.restore(model)
 
 
-def stage_of(
-    observations: Observations,
-    routes: Routes,
-    traffic: Traffic,
-    before: NormalEquations,
-    interval: int,
-    minutes: Floats,
-    options: DynamicOdOptions,
-) -> Stage:
-    """It leaves the traffic with trial shares in this interval, to be replaced by the true ones."""
-
-    def response(shares: Floats) -> Floats:
-        return traffic.response(interval, routes.with_flow(shares), minutes).matrix[used]
-
-    counts, even = observations.counts[interval], routes.as_shares()
-    used = usable(traffic.response(interval, even, minutes), counts)
-    earlier = response(np.zeros(len(routes)))
-    fading = options.fading if used.any() else 1.0
-    return Stage(
-        site=observations,
-        routes=routes,
-        hourly_inflow=observations.pair_inflow(interval)[routes.pair] * 60 / observations.minutes,
-        information=fading * before.information,
-        evidence=fading * before.evidence,
-        prior_weight=options.prior_weight,
-        count_weight=count_weight(counts[used], options) if used.any() else 0.0,
-        counted=counts[used],
-        earlier=earlier,
-        now=np.array([(response(one) - earlier).sum(axis=1) for one in np.eye(len(routes))]).T,
-    )
-
-
-def route_splits(stage: Stage, step: Step) -> Floats:
-    shares = step.choice.shares
-    split = dict(zip(shares.paths(), shares.flow * step.splits[shares.pair], strict=True))
-    return np.array([split.get(path, 0.0) for path in stage.routes.paths()])
-
-
-def fit(stage: Stage, x: Floats) -> tuple[float, Floats]:
-    """The objective, and its gradient."""
-    pair = stage.routes.pair
-    splits = sum_by(pair, x, len(stage.evidence))
-    by_route, away = stage.earlier[:, pair] + stage.now, splits - stage.site.prior
-    error, pull = by_route @ x - stage.counted, stage.information @ splits - stage.evidence
-    value = splits @ (pull - stage.evidence) + stage.prior_weight * away @ away
-    slope = (pull + stage.prior_weight * away)[pair] + stage.count_weight * error @ by_route
-    return float(value + stage.count_weight * error @ error), 2 * slope
-
-
-def imbalance(stage: Stage, x: Floats, side: SideConditions | None) -> float:
-    """How much of the gradient no multipliers can balance: 0 at a weakly stationary point.
-
-    A multiplier is charged for in proportion to its constraint's slack, so no threshold has to say
-    which constraints are active.
-    """
-    routes, site = stage.routes, stage.site
-    flow, cost, least = _costs(stage, x)
-    slope = fit(stage, x)[1]
-    if side is not None:
-        slope = side.slope(slope)
-    over, n_pairs = routes.incidence(len(flow)).toarray(), len(least)
-    reaction = (over * site.costs.slope(flow + 1e-12)) @ over.T * stage.hourly_inflow
-    origins = np.eye(len(site.pairs.origins))[site.pairs.origin_number[routes.pair]]
-    normals = np.block(
-        [
-            [np.eye(len(x)), reaction.T, origins],
-            [
-                np.zeros((n_pairs, len(x))),
-                -np.eye(n_pairs)[routes.pair].T,
-                np.zeros((n_pairs, origins.shape[1])),
-            ],
-        ]
-    )
-    slack = _SLACK_WEIGHT * np.r_[x, cost - least[routes.pair], np.zeros(origins.shape[1])]
-    system = np.vstack([normals, np.diag(slack)])
-    target = np.r_[slope, np.zeros(len(system) - len(x))]
-    if not np.isfinite(target).all():
-        return np.nan
-    scale = largest(np.r_[stage.information.ravel(), stage.count_weight * stage.now.ravel() ** 2])
-    left = target - system @ np.linalg.lstsq(system, target)[0]
-    return largest(left) / (scale + stage.prior_weight or 1.0)
-
-
-def _costs(stage: Stage, x: Floats) -> tuple[Floats, Floats, Floats]:
-    """The flow on each link, the cost of each route, and the least of each pair."""
-    routes = stage.routes
-    flow = routes.with_flow(x * stage.hourly_inflow).link_flow(stage.site.network.n_links)
-    cost = routes.cost(stage.site.costs.cost(flow))
-    return flow, cost, cost[best_in_group(routes.pair, cost)]
+def _set(variables: list[Any], numbers: list[float | None]) -> None:
+    for variable, number in zip(variables, numbers, strict=True):
+        variable.set_value(number, skip_validation=True)
 
 
 def listed_routes(site: Site) -> Routes:

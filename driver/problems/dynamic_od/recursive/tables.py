@@ -15,10 +15,10 @@ from wardrop.data.tables.long_form import long_table
 from wardrop.data.tables.schema import Column
 from wardrop.problems.dynamic_od.flow_checks import layout
 from wardrop.problems.dynamic_od.lower_level import RouteChoice
-from wardrop.problems.dynamic_od.recursive.certificate import responses
-from wardrop.problems.dynamic_od.recursive.recursion import usable
-from wardrop.problems.dynamic_od.recursive.stackelberg import Step
-from wardrop.problems.dynamic_od.scoring import count_status
+from wardrop.problems.dynamic_od.recursive.alternation import Step
+from wardrop.problems.dynamic_od.scoring import count_status, detector_fit
+from wardrop.solvers.dynamic_od.recursion import usable
+from wardrop.solvers.dynamic_od.response import Traffic
 
 _OD_FLOWS = layout(
     ("origin", "destination"),
@@ -37,16 +37,15 @@ def tables_of(observations: Observations, steps: Sequence[Step]) -> dict[str, pd
     shares = Routes.joined([step.choice.shares for step in steps])
     route_shares = shares.table(pairs, network).rename(columns={"flow": "share"})
     route_shares.insert(0, "interval", labels.repeat([len(step.choice.shares) for step in steps]))
-    fitted, status = [], []
-    for step, response, counts in zip(
-        steps, responses(observations, steps), observations.counts[done], strict=True
-    ):
+    fitted, status, traffic = [], [], Traffic(observations)
+    for interval, (step, counts) in enumerate(zip(steps, observations.counts, strict=False)):
+        response = traffic.response(interval, step.choice.shares, step.choice.link_minutes)
         fitted.append(np.where(response.is_known, response.matrix @ step.splits, np.nan))
         status.append(count_status(counts, usable(response, counts), response.is_known))
     boxes = {}
     if steps[0].unnormalised is not None:
         boxes["unnormalised"] = np.ravel(np.array([step.unnormalised for step in steps]))
-    return {
+    tables = {
         "od_flows": long_table(
             labels,
             pairs.table(network),
@@ -67,6 +66,10 @@ def tables_of(observations: Observations, steps: Sequence[Step]) -> dict[str, pd
             {"link_id": network.link_ids},
             travel_time=[step.choice.link_minutes for step in steps],
         ),
+    }
+    return tables | {
+        "detector_fit": detector_fit(tables["count_fit"], observations.minutes),
+        "history": pd.DataFrame([step.record | {"objective": step.objective} for step in steps]),
     }
 
 

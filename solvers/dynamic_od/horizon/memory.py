@@ -48,12 +48,12 @@ class Cohorts:
     """0 where the inflow was counted. Elsewhere `inflow` is a guess."""
     share: Floats
     """By route, under logit choice."""
-    tilt: Floats
+    shift: Floats
     """What equilibrium would add to that share."""
     pace: Floats
     """Link times, in intervals."""
     counts: Floats
-    doubt: Floats
+    outlier_variance: Floats
     """Variance added to a count that contradicted all others."""
 
     def __len__(self) -> int:
@@ -66,14 +66,14 @@ class Cohorts:
         return type(self)(*(array[first:] for array in self._arrays()))
 
     def on(self, routes: Flags) -> Self:
-        share, tilt = (part.compress(routes, axis=1) for part in (self.share, self.tilt))
-        return replace(self, share=share, tilt=tilt)
+        share, shift = (part.compress(routes, axis=1) for part in (self.share, self.shift))
+        return replace(self, share=share, shift=shift)
 
     def followed_by(self, other: Self) -> Self:
         """The other may know more routes, which then have no share here."""
         padding = np.zeros((len(self), other.share.shape[1] - self.share.shape[1]))
-        share, tilt = (np.hstack([part, padding]) for part in (self.share, self.tilt))
-        mine = replace(self, share=share, tilt=tilt)._arrays()
+        share, shift = (np.hstack([part, padding]) for part in (self.share, self.shift))
+        mine = replace(self, share=share, shift=shift)._arrays()
         return type(self)(*map(np.concatenate, zip(mine, other._arrays(), strict=True)))
 
 
@@ -90,7 +90,7 @@ class Report:
     flow: Floats
     spread: Floats
     """The standard deviation of each flow."""
-    unseen: Floats
+    variance_left: Floats
     """By pair: the variance of its split, as a share of what it would be with no counts."""
     fitted: Floats
     """By place; NaN where the count was not used."""
@@ -102,6 +102,8 @@ class Report:
     """By place: the share by which it overcounts around this time, where that is significant."""
     record: dict[str, Any]
     """The time, the residuals and two noise levels of the program that ended with this interval."""
+    link_minutes: Floats | None = None
+    """As measured. A checkpoint of release 0.1.0 does not have them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from wardrop.data.arrays import Flags, Floats, Ints, members, sum_by
 from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
-from wardrop.problems.dynamic_od.horizon.memory import Cohorts, exits_of
+from wardrop.solvers.dynamic_od.horizon.memory import Cohorts, exits_of
 from wardrop.solvers.dynamic_od.windows import entry_times, overlap
 
 _MOST_UNKNOWN = 0.2

@@ -14,8 +14,8 @@ from scipy import sparse
 from wardrop.data.arrays import Floats, Ints
 from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
-from wardrop.problems.dynamic_od.horizon.inference.noise import Noise
-from wardrop.problems.dynamic_od.horizon.memory import Memory
+from wardrop.solvers.dynamic_od.horizon.memory import Memory
+from wardrop.solvers.dynamic_od.horizon.noise import Noise
 
 _PRIOR_VEHICLES = 3.0
 """For each destination: the prior splits are trusted as a sample of this size would be."""
@@ -102,7 +102,7 @@ def _choices(site: Site) -> Floats:
     return site.by_origin(np.ones(len(site.pairs)))[site.pairs.origin_number]
 
 
-class Belief:
+class Prior:
     """Arrays go by cohort, and then by pair or route. Splits drift from cohort `first` on."""
 
     def __init__(self, site: Site, memory: Memory, first: int) -> None:
@@ -113,8 +113,8 @@ class Belief:
         self.origins = Groups(site.pairs.origin_number, len(site.pairs.origins))
         self.pairs = Groups(pair, len(site.pairs))
 
-        self.prior = memory.usual
-        self.typical_split = (1 - _SHRINKAGE) * memory.splits + _SHRINKAGE * self.prior
+        self.usual = memory.usual
+        self.typical_split = (1 - _SHRINKAGE) * memory.splits + _SHRINKAGE * self.usual
         minutes = np.where(np.arange(len(cohorts)) > first, cohorts.elapsed * site.minutes, 0.0)
         minutes = _minutes_of_drift(minutes)
         self.persistence = np.exp(-noise["drift"] * minutes / 2)
@@ -129,17 +129,19 @@ class Belief:
         self.chance = noise["chance"] * self.typical_flow
         self.surge = noise["surge"] * self.inflow * self.typical_flow
 
-        self.share = cohorts.share + noise["conformity"] * cohorts.tilt
-        self.leeway = self.pairs.normalised(np.sqrt(cohorts.share + cohorts.tilt / 2))
+        self.share = cohorts.share + noise["conformity"] * cohorts.shift
+        self.route_mobility = self.pairs.normalised(np.sqrt(cohorts.share + cohorts.shift / 2))
         self.has_choice = self.pairs.total(np.ones(len(pair)))[pair] > 1
         flow = self.typical_flow[:, pair]
-        self.typical_route_flow, self.pull = flow * self.share, flow * self.leeway
+        self.typical_route_flow, self.pull = flow * self.share, flow * self.route_mobility
         self.route_variance = noise["route_scatter"] * self.pull * (1 + flow / _LARGE_FLOW)
-        self.habit_variance = self.has_choice * noise["route_habit"] / self.leeway.max(axis=0)
+        self.habit_variance = (
+            self.has_choice * noise["route_habit"] / self.route_mobility.max(axis=0)
+        )
 
     @cached_property
     def mean_split(self) -> Floats:
-        return self.prior + np.outer(self.kept, self.memory.arrival - self.prior)
+        return self.usual + np.outer(self.kept, self.memory.arrival - self.usual)
 
     @cached_property
     def mean(self) -> Floats:
@@ -173,12 +175,12 @@ class Belief:
 
     def of_route_flows(self, by_route: Floats) -> Floats:
         """The covariance of the route flows with the sum of `by_route` times the route flows."""
-        swaps = self.pairs.centred(by_route, self.leeway)
+        swaps = self.pairs.centred(by_route, self.route_mobility)
         habit = self.habit_variance * (self.pull * swaps).sum(axis=0)
         return (
             self.on_routes(self.of_od_flows(self.pairs.total(by_route * self.share)))
             + self.route_variance * swaps
-            + self.pull * self.pairs.centred(habit, self.leeway)
+            + self.pull * self.pairs.centred(habit, self.route_mobility)
         )
 
     def variances(self) -> tuple[Floats, Floats]:

@@ -5,20 +5,13 @@ equilibrium is blended with a logit choice among the reasonable alternatives, in
 is learnt from the counts.
 """
 
-from contextlib import suppress
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from wardrop.core.run import Run
 from wardrop.data.arrays import Floats, Ints, best_in_group, sum_by
 from wardrop.data.demand import Demand
-from wardrop.data.errors import SolveError
 from wardrop.data.estimation.observations import Site
 from wardrop.data.routes import Routes
-from wardrop.problems.dynamic_od import lower_level
-from wardrop.problems.equilibrium import entropy
 from wardrop.solvers.shortest_paths import shortest_trees
 
 _MOST_ROUTES, _MOST_PER_PAIR = 1100, 6
@@ -29,33 +22,17 @@ _LEAST_WEIGHT = 0.005
 _REFINEMENTS = 6
 
 
-class RoutePrior:
+class RouteSet:
     def __init__(self, site: Site) -> None:
-        self._site, self._lot = site, _lots(site)
+        self.site, self._lot = site, _lots(site)
         self._per_pair = int(np.clip(_MOST_ROUTES // len(site.pairs), 2, _MOST_PER_PAIR))
         detours = _by_way_of_each_link(site, site.costs.when_empty + self._lot)
-        self._has_choice = len(detours) > len(site.pairs)
+        self.has_choice = len(detours) > len(site.pairs)
         self.alternatives = self._reasonable(detours)
 
-    def expect(
-        self, inflow: Floats, splits: Floats, measured: Floats, last: Routes, run: Run[Any]
-    ) -> tuple[Routes, Routes, Floats]:
-        """The logit shares, those of the equilibrium, and the minutes on each link."""
-        site = self._site
-        assignment = lower_level.assignment_at(site, inflow[site.pairs.origin_number], splits)
-        if self._has_choice:
-            flows = lower_level.equilibrium(
-                assignment, last.select(last.flow > 0) if len(last) else None, run
-            )
-            # Where too many routes tie, any equilibrium will do for a weak prior.
-            with suppress(SolveError):
-                flows = entropy.most_likely(flows, run)
-        else:
-            flows = lower_level.loaded(assignment, self.alternatives)
-        minutes = np.where(np.isnan(measured), site.costs.travel_time(flows.link_flow), measured)
-        if not self._has_choice:
-            return self.alternatives, self.alternatives, minutes
-        shares, cost = lower_level.shares_of(flows), minutes + site.costs.charge
+    def expect(self, shares: Routes, minutes: Floats) -> tuple[Routes, Routes]:
+        """The logit shares at these link times, and the equilibrium's `shares`, on like routes."""
+        site, cost = self.site, minutes + self.site.costs.charge
         others = self.alternatives.followed_by(
             shortest_trees(site.network, cost + self._lot, site.pairs).routes()
         )
@@ -64,11 +41,11 @@ class RoutePrior:
         logit = routes.with_flow(appeal).as_shares()
         rank = _rank(routes.pair, -routes.flow - logit.flow, routes.cost(self._lot))
         kept = rank < self._per_pair + _MOST_PER_PAIR
-        return logit.select(kept).as_shares(), routes.select(kept).as_shares(), minutes
+        return logit.select(kept).as_shares(), routes.select(kept).as_shares()
 
     def _reasonable(self, routes: Routes) -> Routes:
         """Each pair's shortest few, and for any link that these miss, the best route over it."""
-        detour, lot = _detour(routes, self._site.costs.when_empty), routes.cost(self._lot)
+        detour, lot = _detour(routes, self.site.costs.when_empty), routes.cost(self._lot)
         kept = (_rank(routes.pair, detour, lot) < self._per_pair) & (detour <= _LONGEST_DETOUR)
         missed = ~np.isin(routes.links, routes.select(kept).links)
         over = routes.route_of_entry[missed]

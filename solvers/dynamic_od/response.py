@@ -62,8 +62,10 @@ class Traffic:
         unknown[0] += earlier
         share = np.array([self._padded_shares(start + n)[seen.route] for n in cohorts.tolist()])
         entered = share * observations.inflow[start + cohorts][:, origin]
-        matrix, doubtful = (self._by_detector((w * entered).sum(axis=0)) for w in (window, unknown))
-        return Response(matrix, doubtful.sum(axis=1) <= MOST_UNKNOWN * matrix.sum(axis=1))
+        matrix, unrecorded = (
+            self._by_detector((w * entered).sum(axis=0)) for w in (window, unknown)
+        )
+        return Response(matrix, unrecorded.sum(axis=1) <= MOST_UNKNOWN * matrix.sum(axis=1))
 
     def _by_detector(self, by_sighting: Floats) -> Floats:
         n_detectors, n_pairs = self._observations.counts.shape[1], len(self._observations.pairs)
