@@ -167,6 +167,11 @@ def _relax(model: Any, schedule: tuple[float, ...], run: Run[Any]) -> None:
         run.solve(model, _TUNING)
         return
     block = reformulate.bound_products(model)
+    # Where the counts cannot choose among tied routes, Ipopt's barrier does. A second bound
+    # doubles its weight, which spreads the flow more evenly and keeps the released estimates.
+    block.spread = pyo.Constraint(
+        list(model.route_split), rule=lambda _, r: model.route_split[r] >= 0
+    )
 
     def solve_at(allowance: float) -> None:
         block.allowance = allowance
