@@ -1,6 +1,9 @@
 """Least-cost routes, on networks with parallel links and with nodes closed to through traffic."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from heapq import heappop, heappush
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +14,9 @@ from wardrop.data.demand import Demand
 from wardrop.data.errors import SolveError
 from wardrop.data.network import Network
 from wardrop.data.routes import Routes
+
+_WIDEST_RANGE = 1e7
+"""Of a route's cost to a link's, up to which a sum keeps eight digits of the link's."""
 
 
 class NegativeCycleError(SolveError):
@@ -33,6 +39,18 @@ class Trees:
     def pair_cost(self) -> Floats:
         return self.distance[self.demand.origin_number, self.demand.destination]
 
+    def link_into(self, tree: Ints, node: Ints) -> Ints:
+        """The last link on the way to each node. A tree goes by its origin's number."""
+        previous = self._previous[tree, node].astype(np.int64)
+        return self._arc_links[np.searchsorted(self._arcs, previous * self.network.n_nodes + node)]
+
+    def holds(self, tree: Ints, link: Ints) -> Flags:
+        network = self.network
+        start = np.full(network.n_links, -1, dtype=np.int32)
+        start[self._arc_links] = network.start_of[network.tail[self._arc_links]]
+        head = network.head[link]
+        return (self._previous[tree, head] == start[link]) & (head != self.demand.origins[tree])
+
     def routes(self, pairs: Flags | None = None) -> Routes:
         """A least-cost route for each pair, or for the chosen ones, carrying all its trips."""
         chosen = np.arange(len(self.demand)) if pairs is None else np.flatnonzero(pairs)
@@ -40,10 +58,8 @@ class Trees:
         root, walking = self.demand.origin[chosen], np.arange(len(chosen))
         owners, links = [walking[:0]], [walking[:0]]
         while len(walking):
-            previous = self._previous[tree[walking], node].astype(np.int64)
-            arc = np.searchsorted(self._arcs, previous * self.network.n_nodes + node)
             owners.append(walking)
-            links.append(self._arc_links[arc])
+            links.append(self.link_into(tree[walking], node))
             node = self.network.tail[links[-1]]
             goes_on = node != root[walking]
             walking, node = walking[goes_on], node[goes_on]
@@ -74,6 +90,30 @@ def shortest_trees(network: Network, cost: Floats, demand: Demand) -> Trees:
     distance = distance[:, :n]
     distance[np.arange(len(demand.origins)), demand.origins] = 0.0
     return Trees(network, demand, distance, previous, arcs[cheapest], cheapest)
+
+
+def precise_trees(trees: Trees, cost: Floats) -> Trees:
+    """Grown again in whole numbers, where rounding beyond a costly link could hide a cheap one."""
+    least = cost[cost > 0].min(initial=np.inf)
+    blurred = np.unique(trees.demand.origin_number[trees.pair_cost > _WIDEST_RANGE * least])
+    if not len(blurred) or (cost < 0).any():
+        return trees
+    network, previous = trees.network, trees._previous.copy()
+    unit = Fraction(float(np.spacing(least)))
+    leaving = defaultdict(list)
+    for arc, link in zip(trees._arcs.tolist(), trees._arc_links.tolist(), strict=True):
+        tail, head = divmod(arc, network.n_nodes)
+        leaving[tail].append((head, int(Fraction(cost[link]) / unit)))
+    for tree in blurred.tolist():
+        heap, settled = [(0, int(network.start_of[trees.demand.origins[tree]]), -1)], {}
+        while heap:
+            distance, node, before = heappop(heap)
+            if node not in settled:
+                settled[node] = before
+                for head, length in leaving[node]:
+                    heappush(heap, (distance + length, head, node))
+        previous[tree, list(settled)] = list(settled.values())
+    return replace(trees, _previous=previous)
 
 
 def _potentials(tail: Ints, head: Ints, weight: Floats, size: int) -> Floats:

@@ -7,6 +7,7 @@ There is no objective. A route's cost, and u_w, the least cost of its pair, are 
 the cost of the pair's main route. A pair with one route has nothing to decide.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from wardrop.models.equilibrium.route_choice import RouteChoice
 from wardrop.models.indexed import by_id, products
 from wardrop.models.parts.assignment import add_link_flows
 from wardrop.models.parts.link_costs import add_cost_parameters
-from wardrop.models.scaling import scale
+from wardrop.models.scaling import scale, scale_each
+
+_MOST_MINUTES = 1000
 
 
 def build(inputs: AssignmentInputs) -> Any:
@@ -43,9 +46,12 @@ def build(inputs: AssignmentInputs) -> Any:
     )
     extra_cost = by_id(products(choice.shifts, list(model.link_cost.values())), model.routes)
 
+    # A condition's second side cannot be scaled from outside, so huge costs get a larger unit.
+    unit = 10.0 ** max(math.ceil(math.log10(assignment.typical_cost(routes) / _MOST_MINUTES)), 0)
+
     def only_best_routes_are_used(model: Any, route: int) -> Any:
         excess = extra_cost[route] - model.least_cost[pair_of[route]]
-        return complements(model.route_flow[route] >= 0, excess >= 0)
+        return complements(model.route_flow[route] >= 0, excess / unit >= 0)
 
     model.wardrop = Complementarity(
         model.routes, rule=only_best_routes_are_used, doc="A route is unused, or costs the least"
@@ -61,4 +67,7 @@ def build(inputs: AssignmentInputs) -> Any:
 
     flows = (model.link_flow, model.route_flow, model.demand_is_met, model.link_flow_definition)
     scale(model, assignment.typical_flow, *flows, model.wardrop)
+    scale(model, unit, model.least_cost)
+    for family in (model.link_cost, model.link_cost_definition):
+        scale_each(model, family, np.maximum(np.array(list(start.values())) / _MOST_MINUTES, unit))
     return model

@@ -30,7 +30,7 @@ def test_other_route_flows_with_the_same_link_flows_are_rejected():
     tables = dict(problem.solve().tables)
     uneven = {"a near": 7, "a far": 1, "b near": 23, "b far": 9}
     tables["route_flows"] = tables["route_flows"].assign(flow=lambda t: t["route"].map(uneven))
-    assert failed(problem.certify(tables)) == {"entropy_gap"}
+    assert failed(problem.certify(tables)) == {"entropy_gap", "pair_entropy_gap"}
 
 
 def test_routes_of_equal_constant_cost_share_alike():

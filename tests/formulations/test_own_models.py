@@ -99,7 +99,7 @@ def test_a_formulation_with_its_own_optimum_is_certified_by_it():
 def test_a_wrong_reformulation_is_caught_and_told_the_way_out():
     wd.UserEquilibrium.register_formulation("fisk", like="route-flows")(fisk)
     result = braess().solve(formulation="fisk")
-    assert failed(result.certificate) == {"relative_gap"}
+    assert failed(result.certificate) == {"relative_gap", "pair_gap", "mean_pair_gap"}
     assert "equivalent=False" in result.notes[-1]
 
 

@@ -17,12 +17,12 @@ from wardrop.data.costs import LinkCosts
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.examples import example
 from wardrop.data.routes import Routes
-from wardrop.problems.equilibrium.certificate import certify, flow_tolerance
+from wardrop.problems.equilibrium.certificate import certify
 from wardrop.problems.equilibrium.charts import charts_of
 from wardrop.problems.equilibrium.flows import Flows
 from wardrop.problems.equilibrium.generation import changed
 from wardrop.problems.equilibrium.generation.reading import uses_routes
-from wardrop.problems.equilibrium.generation.route_fit import fitted_routes
+from wardrop.problems.equilibrium.generation.route_fit import with_fitted_routes
 from wardrop.problems.equilibrium.generation.start import TUNING, fixed_routes
 from wardrop.problems.equilibrium.inputs import Inputs, read_inputs
 from wardrop.problems.equilibrium.methods import FORMULATIONS, METHODS, generate_routes, warm_start
@@ -72,8 +72,7 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
     def score_answer(self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]) -> Flows:
         routes = fixed_routes(inputs.assignment, run)
         if routes is None and answer.routes is None:
-            fitted = fitted_routes(answer, flow_tolerance(run.options.gap), run)
-            answer = replace(answer, routes=fitted, routes_are_fitted=True)
+            answer = with_fitted_routes(answer, run)
         return changed.score(inputs, answer, run, routes or self._routes_needed(inputs, run))
 
     def certify_changed(
@@ -87,10 +86,7 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
         certificate = certify(answer, run.options.gap, self._minimises)
         if answer.routes is not None or not certificate.passed:
             return certificate
-        routes = fitted_routes(answer, flow_tolerance(run.options.gap), run)
-        return certify(
-            replace(answer, routes=routes, routes_are_fitted=True), run.options.gap, self._minimises
-        )
+        return certify(with_fitted_routes(answer, run), run.options.gap, self._minimises)
 
     def objective_of(
         self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]

@@ -27,13 +27,16 @@ def uses_routes(model: Any) -> bool:
     return model.component("route_flow") is not None
 
 
-def read_flows(model: Any, assignment: Assignment, known: Routes) -> Flows:
-    """With the routes' loads where the model agrees with them, and on links that cost nothing."""
+def read_flows(model: Any, assignment: Assignment, known: Routes, *, is_built_in: bool) -> Flows:
+    """With the routes' loads, except where a user's model states other flows that cost something.
+
+    A built-in model's flows differ from the loads only by what circles at next to no cost.
+    """
     routes = read_routes(model, assignment, known)
     loads, stated = routes.link_flow(assignment.network.n_links), link_flow_in(model, assignment)
     agrees = np.abs(stated - loads) <= _ROUNDING * np.maximum(loads, assignment.typical_flow)
     is_free = assignment.costs.cost(stated) == 0
-    return Flows(assignment, np.where(agrees | is_free, loads, stated), routes)
+    return Flows(assignment, np.where(agrees | is_free | is_built_in, loads, stated), routes)
 
 
 def link_flow_in(model: Any, assignment: Assignment) -> Floats:
