@@ -50,6 +50,7 @@ class StepInputs:
 
     error_factor = None
     """The errors of the counts are independent."""
+    _is_shown = True
 
     @property
     def interval(self) -> Any:

@@ -72,6 +72,8 @@ class WindowInputs:
     """By count: the vehicles from before the window, in the first splits and in the habits."""
     error_factor: Matrix
     """The Cholesky factor of the covariance of the counts' errors."""
+    _is_shown: bool = True
+    """Whether a user's code gets the model."""
 
     @property
     def routes(self) -> list[str]:

@@ -3,7 +3,7 @@
 For interval n, pair w of origin i, route r of w, and count c, with f_nw = sum_{r of w} h_nr:
 
     minimise    |u|^2                                                      what came before
-              + sum (b_nw - b^0_w - rho_n (b_n-1,w - b^0_w))^2 / D_nw      splits drift
+              + sum (b_nw - rho_n b_n-1,w - (1 - rho_n) b^0_w)^2 / D_nw    splits drift
               + sum (f_nw - q_ni b_nw - mu_w x_ni)^2 / S_nw                destinations scatter
               + sum (h_nr - p_nr f_nw - (H d)_nr)^2 / V_nr                 routes scatter
               + sum d_r^2 / B_r  +  sum x_ni^2 / X_ni  +  |z|^2
@@ -17,6 +17,7 @@ under all earlier counts, and L L' is that of the count errors, which share vehi
 """
 
 from collections import defaultdict
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -24,7 +25,7 @@ import pyomo.environ as pyo
 
 from wardrop.data.estimation.window import FlowPrior, SplitPrior, WindowInputs
 from wardrop.models.indexed import times
-from wardrop.models.parts import add_count_equations
+from wardrop.models.parts.estimation import add_count_equations, add_param
 
 
 def build(window: WindowInputs) -> Any:
@@ -39,10 +40,11 @@ def build(window: WindowInputs) -> Any:
     model.route_flow = pyo.Var(
         model.departures, bounds=(0, None), doc="h: vehicles that set out on a route in an interval"
     )
+    param = partial(add_param, model, window)
     add_od_flows(model, window)
-    _add_drifting_splits(model, window.split_prior)
-    _add_inflows(model, window.flow_prior)
-    _add_route_habits(model, window)
+    _add_drifting_splits(model, window.split_prior, param)
+    _add_inflows(model, window.flow_prior, param)
+    _add_route_habits(model, window, param)
     _add_counts(model, window)
     model.deviance = pyo.Objective(
         expr=model.split_misfit + model.flow_misfit + model.route_misfit + model.count_misfit,
@@ -63,16 +65,16 @@ def add_od_flows(model: Any, window: WindowInputs) -> None:
     )
 
 
-def _add_drifting_splits(model: Any, prior: SplitPrior) -> None:
+def _add_drifting_splits(model: Any, prior: SplitPrior, param: Any) -> None:
     intervals, pairs = list(model.intervals), list(model.pairs)
     model.split = b = pyo.Var(model.intervals, model.pairs, doc="b: the splits, which drift")
     model.arrival_error = u = pyo.Var(
         model.pairs, doc="u: how far the first splits are from what earlier counts say"
     )
-    a = _param(model, "arrival_split", prior.arrival, "a: the first splits, by earlier counts")
-    usual = _param(model, "usual_split", prior.usual, "b^0: the splits that drift returns to")
-    rho = _param(model, "persistence", prior.persistence, "rho: how much of a drift lasts")
-    variance = _param(model, "drift_variance", prior.variance, "D: the variance of a drift")
+    a = param("arrival_split", prior.arrival, "a: the first splits, by earlier counts")
+    usual = param("usual_split", prior.usual, "b^0: the splits that drift returns to")
+    rho = param("persistence", prior.persistence, "rho: how much of a drift lasts")
+    variance = param("drift_variance", prior.variance, "D: the variance of a drift")
     deviation = times(prior.arrival_factor, u)
 
     @model.Constraint(
@@ -94,7 +96,7 @@ def _add_drifting_splits(model: Any, prior: SplitPrior) -> None:
     model.split_misfit = pyo.Expression(
         expr=sum(u[w] ** 2 for w in pairs)
         + sum(
-            (b[n, *w] - usual[w] - rho[n] * (b[m, *w] - usual[w])) ** 2 / variance[n, *w]
+            (b[n, *w] - rho[n] * b[m, *w] - (1 - rho[n]) * usual[w]) ** 2 / variance[n, *w]
             for m, n in pairwise(intervals)
             for w in pairs
         ),
@@ -102,7 +104,7 @@ def _add_drifting_splits(model: Any, prior: SplitPrior) -> None:
     )
 
 
-def _add_inflows(model: Any, prior: FlowPrior) -> None:
+def _add_inflows(model: Any, prior: FlowPrior, param: Any) -> None:
     model.inflows = pyo.Set(
         dimen=2, initialize=list(prior.inflow), doc="(n, i) in Q: inflows that are not zero"
     )
@@ -110,10 +112,10 @@ def _add_inflows(model: Any, prior: FlowPrior) -> None:
         dimen=2, initialize=list(prior.inflow_variance), doc="(n, i) in U: inflows with no count"
     )
     model.extra_inflow = pyo.Var(model.uncounted, doc="x: vehicles beyond the guess of an inflow")
-    q = _param(model, "inflow", prior.inflow, "q: vehicles that enter")
-    mu = _param(model, "typical_split", prior.typical_split, "mu: the splits of extra vehicles")
-    spread = _param(model, "inflow_variance", prior.inflow_variance, "X: that of a guessed inflow")
-    variance = _param(model, "flow_variance", prior.variance, "S: the variance of an OD flow")
+    q = param("inflow", prior.inflow, "q: vehicles that enter")
+    mu = param("typical_split", prior.typical_split, "mu: the splits of extra vehicles")
+    spread = param("inflow_variance", prior.inflow_variance, "X: that of a guessed inflow")
+    variance = param("flow_variance", prior.variance, "S: the variance of an OD flow")
     b, f, x = model.split, model.od_flow, defaultdict(int, model.extra_inflow.items())
     pairs = list(model.pairs)
 
@@ -135,7 +137,7 @@ def _add_inflows(model: Any, prior: FlowPrior) -> None:
     )
 
 
-def _add_route_habits(model: Any, window: WindowInputs) -> None:
+def _add_route_habits(model: Any, window: WindowInputs, param: Any) -> None:
     prior = window.route_prior
     model.choices = pyo.Set(
         initialize=list(prior.habit_variance), doc="r in K: routes that have an alternative"
@@ -143,9 +145,9 @@ def _add_route_habits(model: Any, window: WindowInputs) -> None:
     model.habit = d = pyo.Var(
         model.choices, doc="d: a lasting preference beyond the expected share"
     )
-    p = _param(model, "route_share", prior.share, "p: the expected share of a route")
-    spread = _param(model, "habit_variance", prior.habit_variance, "B: the variance of a habit")
-    variance = _param(model, "route_variance", prior.variance, "V: the variance of a route flow")
+    p = param("route_share", prior.share, "p: the expected share of a route")
+    spread = param("habit_variance", prior.habit_variance, "B: the variance of a habit")
+    variance = param("route_variance", prior.variance, "V: the variance of a route flow")
     h, f, habitual = model.route_flow, model.od_flow, times(prior.habit_effect, d)
     model.route_misfit = pyo.Expression(
         expr=sum(d[r] ** 2 / spread[r] for r in model.choices)
@@ -165,8 +167,3 @@ def _add_counts(model: Any, window: WindowInputs) -> None:
     model.count_misfit = pyo.Expression(
         expr=sum(z**2 for z in model.count_error.values()), doc="J_y: the errors of the counts"
     )
-
-
-def _param(model: Any, name: str, numbers: dict[Any, float], doc: str) -> Any:
-    model.add_component(name, pyo.Param(list(numbers), initialize=numbers, mutable=True, doc=doc))
-    return dict(model.component(name).items())

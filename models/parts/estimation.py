@@ -26,9 +26,7 @@ def add_count_equations(
     model.counts = pyo.Set(
         dimen=2, initialize=inputs.counts, doc="(m, e) in C: counts, by interval and detector"
     )
-    model.counted = pyo.Param(
-        model.counts, initialize=inputs.counted, mutable=True, doc="y: the vehicles counted"
-    )
+    counted = add_param(model, inputs, "counted", inputs.counted, "y: the vehicles counted")
     model.count_error = error = pyo.Var(model.counts, doc="z: the error of each count")
     seen = times(inputs.response, decisions)
     if inputs.error_factor is not None:
@@ -40,7 +38,17 @@ def add_count_equations(
         "Dual: what one more counted vehicle would add to the objective",
     )
     def count_is_explained(model: Any, *c: Any) -> Any:
-        return seen[c] + (others[c] if others else 0) + error[c] == model.counted[c]
+        return seen[c] + (others[c] if others else 0) + error[c] == counted[c]
+
+
+def add_param(
+    model: Any, inputs: StepInputs | WindowInputs, name: str, numbers: dict[Any, float], doc: str
+) -> Mapping[Any, Any]:
+    """A mutable Param; or the numbers, which are a third faster, where nobody sees the model."""
+    if not inputs._is_shown:
+        return numbers
+    model.add_component(name, pyo.Param(list(numbers), initialize=numbers, mutable=True, doc=doc))
+    return dict(model.component(name).items())
 
 
 def add_splits(model: Any, step: StepInputs) -> None:

@@ -16,7 +16,7 @@ from wardrop.solvers.dynamic_od.horizon.posterior import Posterior
 from wardrop.solvers.dynamic_od.horizon.prior import Prior, prior_spread
 
 
-def window_of(posterior: Posterior, labels: list[Any]) -> WindowInputs:
+def window_of(posterior: Posterior, labels: list[Any], is_shown: bool) -> WindowInputs:
     prior, passing, first = posterior.prior, posterior.passing, posterior.prior.first
     origins, pairs, places = _names(prior.site)
     routes, is_open = prior.memory.routes.texts(prior.site.network), open_routes(prior)
@@ -40,6 +40,7 @@ def window_of(posterior: Posterior, labels: list[Any]) -> WindowInputs:
         earlier_by_split=Matrix(counts, [(labels[0], *pair) for pair in pairs], by_split),
         earlier_by_habit=Matrix(counts, list(route_prior.habit_variance), by_habit),
         error_factor=Matrix(counts, counts, posterior.error_factor),
+        _is_shown=is_shown,
     )
 
 

@@ -36,7 +36,7 @@ class MovingHorizon(Estimator[Report]):
         return self._estimate(self._through_time(Windows(self.observations, self.run), candidate))
 
     def last_model(self) -> Built[Estimate[Report]]:
-        windows = Windows(self.observations, self.run)
+        windows = Windows(self.observations, self.run, shows_last=True)
         reports = self._through_time(windows, None)
 
         def read(model: Any, run: Run[Any]) -> Estimate[Report]:

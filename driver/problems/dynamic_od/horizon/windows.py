@@ -51,8 +51,8 @@ class Window:
 class Windows:
     """Its `memory` changes only when a step has succeeded."""
 
-    def __init__(self, site: Site, run: Run[DynamicOdOptions]) -> None:
-        self.site, self.run = site, run
+    def __init__(self, site: Site, run: Run[DynamicOdOptions], *, shows_last: bool = False) -> None:
+        self.site, self.run, self._shows_last = site, run, shows_last
         self._filter = Filter(site, run.options.horizon, run.options.forgetting or 1.0)
         self.memory = self._filter.start()
         self.last: Window | None = None
@@ -70,7 +70,8 @@ class Windows:
         inflow = self._filter.inflow_of(self.memory, reading)
         choice = expected_choice(self._filter.routes, inflow, self.memory, reading, run)
         posterior = self._filter.take_in(self.memory, reading, choice.shares, choice.link_minutes)
-        inputs = window_of(posterior, [*(r.label for r in self.memory.reports), reading.label])
+        labels = [*(report.label for report in self.memory.reports), reading.label]
+        inputs = window_of(posterior, labels, not run.is_built_in or (ends and self._shows_last))
         # A model is thousands of small objects, which would set off collection after collection.
         with PauseGC():
             self.last = window = Window(reading, posterior, inputs, run.build(inputs))
