@@ -145,12 +145,22 @@ class Run(Generic[OptionsT]):
 
         Without `fall_back`, a solver that gives up is not followed by the other.
         """
+        from wardrop.models.absolute_values import split_absolute_values
         from wardrop.models.reformulate import has_conditions
         from wardrop.strategies.continuation import penalise_products
 
         if has_conditions(model) and not reformulates_itself(self.solver):
             penalise_products(model, self, tuning or {})
             return Outcome(Status.SOLVED, "", duals=self.duals.by_constraint)
+        if self.is_built_in:
+            return self._solve(model, tuning, fall_back)
+        with split_absolute_values(model) as block:
+            outcome = self._solve(model, tuning, fall_back)
+            if block is not None:
+                self.duals = self.duals.without(block)
+        return outcome
+
+    def _solve(self, model: Any, tuning: Tuning | None, fall_back: bool) -> Outcome:
         names = [self.solver]
         if not self.solver_is_users:
             names = solvers_for(model, self.solver, is_built_in=self.is_built_in)
