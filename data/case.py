@@ -1,7 +1,7 @@
 """A case: a network, and whatever has been counted on it."""
 
 import sys
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import InitVar, dataclass, field
 from itertools import islice
 from numbers import Real
@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from wardrop.data.errors import InputError, collecting, listing, most_listed, refuse, suggestion
-from wardrop.data.tables.cleaning import are_times_of_day, bare, salvage_table
-from wardrop.data.tables.intervals import have_offsets
+from wardrop.data.tables import counting
+from wardrop.data.tables.cleaning import bare, interval_kind, salvage_table
 from wardrop.data.tables.schema import SETTINGS, TABLES
 from wardrop.data.tables.source import Source
-from wardrop.data.tables.unused_columns import unused_columns
+from wardrop.data.tables.unused_columns import has_values, unused_columns
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -31,6 +31,7 @@ class Case:
     demand: pd.DataFrame | None = None
     departure_profile: pd.DataFrame | None = None
     inflows: pd.DataFrame | None = None
+    detectors: pd.DataFrame | None = None
     counts: pd.DataFrame | None = None
     exits: pd.DataFrame | None = None
     speeds: pd.DataFrame | None = None
@@ -59,6 +60,8 @@ class Case:
         for name, frame in written.items():
             table, source = TABLES[name], source_of(self, name)
             setattr(self, name, None)
+            if name == "trips":
+                frame = _without_named_periods(frame, source, warnings)
             with collecting(faults):
                 setattr(self, name, salvage_table(frame, table, source, faults))
                 warnings += unused_columns(frame, table, source)
@@ -67,7 +70,9 @@ class Case:
         faults += _mixed_intervals(self)
         if has_network(self):
             unsound = _ids_of_lost_links(self, written["links"], warnings)
+            detectors = self.detectors
             faults += _links_without_capacity(self) + _drop_unknown_ids(self, unsound)
+            faults += _faults_of_counting(self, detectors)
             warnings += _free_links_without_capacity(self) + _nodes_without_links(self, unsound)
             warnings += _links_without_way_back(self)
         self._warnings = tuple(dict.fromkeys(warnings))
@@ -200,12 +205,24 @@ def _mixed_intervals(case: Case) -> list[str]:
     return [f"The intervals are {kinds}. Use one kind in every table."]
 
 
-def interval_kind(intervals: pd.Series) -> str:
-    if pd.api.types.is_integer_dtype(intervals):
-        return "whole numbers"
-    if are_times_of_day(intervals):
-        return "times of day"
-    return "timestamps with a UTC offset" if have_offsets(intervals) else "timestamps"
+def _faults_of_counting(case: Case, detectors: pd.DataFrame | None) -> Iterator[str]:
+    """`detectors` still has the rows that name an unknown link, so as to blame them only once."""
+    if case.counts is not None:
+        yield from counting.faults_of_spans(case.counts, source_of(case, "counts"))
+        yield from counting.faults_of_places(case.counts, detectors, source_of(case, "counts"))
+    if case.detectors is not None:
+        source = source_of(case, "detectors")
+        yield from counting.faults_of_turns(case.detectors, case.links, source)
+
+
+def _without_named_periods(trips: pd.DataFrame, source: Source, warnings: list[str]) -> Any:
+    """Labels such as AM tell no time, so they are kept as a remark."""
+    for name, cells in trips.items() if isinstance(trips, pd.DataFrame) else ():
+        if bare(name) == "interval" and not any(map(str.isdigit, "".join(map(str, cells)))):
+            if has_values(cells):
+                warnings.append(f"{source.name}: the column {name!r} is not used: it has no time.")
+            return trips.rename(columns={name: "interval_name"})
+    return trips
 
 
 def _drop_unknown_ids(case: Case, unsound: set[str]) -> list[str]:
@@ -213,10 +230,13 @@ def _drop_unknown_ids(case: Case, unsound: set[str]) -> list[str]:
     nodes = {*case.links["from_node"], *case.links["to_node"]}
     if case.nodes is not None:
         nodes.update(case.nodes["node_id"])
-    known = {"link_id": set(case.links["link_id"]), "origin": nodes, "destination": nodes}
+    links = {*case.links["link_id"], ""}
+    known = {"link_id": links, "next_link_id": links, "origin": nodes, "destination": nodes}
     faults: list[str] = []
     for name, frame in tables_of(case).items():
         for column in (column.name for column in TABLES[name].columns if column.name in known):
+            if column not in frame:
+                continue
             if len(unknown := frame.loc[~frame[column].isin(known[column]), column]):
                 blamed = unknown[~unknown.isin(unsound)]
                 faults += _unknown_ids(case, name, blamed, known[column])
@@ -226,7 +246,7 @@ def _drop_unknown_ids(case: Case, unsound: set[str]) -> list[str]:
 
 def _unknown_ids(case: Case, table: str, unknown: pd.Series, known: set[str]) -> list[str]:
     source, column = source_of(case, table), unknown.name
-    kind = "link" if column == "link_id" else "node"
+    kind = "link" if str(column).endswith("link_id") else "node"
     groups = unknown.drop(list(source.damaged), errors="ignore").groupby(unknown, sort=False)
     faults: list[str] = []
     for label, rows in islice(groups, most_listed() - 1):

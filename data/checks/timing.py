@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from wardrop.data.arrays import Floats
-from wardrop.data.case import Case, interval_kind, source_of, where
+from wardrop.data.case import Case, source_of, where
 from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.errors import listing
 from wardrop.data.estimation.timeline import Timeline, moments_of
-from wardrop.data.tables.cleaning import are_times_of_day
+from wardrop.data.tables.cleaning import are_times_of_day, interval_kind
+from wardrop.data.tables.counting import by_detector, over_several_intervals
 from wardrop.data.tables.schema import TABLES
 
 _SERIES = ("inflows", "counts", "exits", "speeds", "travel_times")
@@ -21,8 +22,10 @@ _DAY = 1440
 
 
 def series_of(case: Case) -> dict[str, pd.DataFrame]:
-    """The tables that have rows by interval."""
+    """The tables that have rows by interval, without counts over several links or intervals."""
     tables = {name: getattr(case, name) for name in _SERIES}
+    if (counts := case.counts) is not None:
+        tables["counts"] = counts[~by_detector(counts) & ~over_several_intervals(counts)]
     return {n: t for n, t in tables.items() if t is not None and "interval" in t and len(t)}
 
 

@@ -25,7 +25,6 @@ _NOT_MODELLED = {
     "turns": "turn bans and penalties are not modelled",
     "movement": "turn bans and penalties are not modelled",
     "classes": "all vehicles are of one class",
-    "detectors": "each count is of one link",
 }
 
 Files = dict[str, Path]

@@ -23,8 +23,9 @@ def as_rows(
     frame: pd.DataFrame, layout: Table, source: Source, into: Contents
 ) -> tuple[pd.DataFrame, Source]:
     """One row for each value. The frame's known columns already have their proper names."""
-    if "interval" in layout.key and frame.columns.is_unique:
+    if layout.key[:1] == ("interval",) and frame.columns.is_unique:
         frame = _with_interval(frame, source, into)
+    layout = _as_grid(layout, frame.columns)
     values = [column.name for column in layout.columns if column.name not in layout.key]
     if len(values) != 1 or values[0] in frame or frame.shape[1] < 2:
         return frame, source
@@ -50,6 +51,18 @@ def as_rows(
     return _unfolded(frame.drop(columns=remarks), layout, absent[0], values[0], source)
 
 
+def _as_grid(layout: Table, header: pd.Index) -> Table:
+    """Without the optional parts that the header lacks, but for an interval that may head it."""
+    if layout.one_of:
+        return layout
+    absent = {c.name for c in layout.columns if c.optional and c.name not in header}
+    absent -= set(layout.key[:1])
+    columns = tuple(column for column in layout.columns if column.name not in absent)
+    if absent - {*layout.key, "detector_id", "standard_error"}:
+        return layout
+    return replace(layout, columns=columns, key=tuple(k for k in layout.key if k not in absent))
+
+
 def _is_list(header: pd.Index) -> bool:
     """Under other names, such as from, to, volume. But a zone may well be called D."""
     first, second = map(bare, header[:2])
@@ -69,7 +82,8 @@ def _with_interval(frame: pd.DataFrame, source: Source, into: Contents) -> pd.Da
         are_clocks = "date" in found and frame["interval"].astype(str).str.match(r" *\d\d?:").any()
         return _dated(frame, found["date"], "interval", source, into) if are_clocks else frame
     # With one count to a link, a date only says when it was taken.
-    is_static = "count" in frame and "link_id" in frame and frame["link_id"].is_unique
+    places = [name for name in ("link_id", "detector_id") if name in frame]
+    is_static = "count" in frame and places and not frame.duplicated(places).any()
     if not found or is_static:
         return frame
     first, *others = (found[name] for name in TIME_HEADERS if name in found)

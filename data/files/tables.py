@@ -30,7 +30,7 @@ def read_table(path: Path, layout: Table, into: Contents) -> tuple[pd.DataFrame,
     The layout serves to find the header, to unfold a grid, and to tell which cells are numbers.
     """
     known = {bare(column.name): column.name for column in layout.columns}
-    keys = (*layout.key, *(TIME_HEADERS if "interval" in layout.key else ()))
+    keys = (*layout.key, *(TIME_HEADERS if layout.key[:1] == ("interval",) else ()))
     names = dict.fromkeys(known, 1) | dict.fromkeys(map(bare, keys), 2)
     if path.suffix.lower() == ".xlsx":
         cells = workbook_cells(path, names)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 from unicodedata import combining, normalize
@@ -43,15 +44,47 @@ def salvage_table(
     lost = np.zeros(len(frame), dtype=bool)
     for column in table.columns:
         if column.name in frame:
-            frame[column.name], wrong = _clean_column(frame[column.name], column, source, faults)
+            frame[column.name], wrong = _clean_column(
+                *_with_stand_in(frame, column), source, faults
+            )
+            if column.kind == "id" and column.stand_in in frame:
+                wrong |= _unnamed(frame, column, source, faults)
             if column.kind in ("id", "interval"):
                 lost |= wrong
-        elif column.if_empty is not None or not column.optional:
+        elif column.is_added and (column.if_empty is not None or not column.optional):
             frame[column.name] = math.nan if column.if_empty is None else column.if_empty
     if lost.any():
         frame = frame[~lost]
     faults += _repeated_rows(frame, table, source)
     return frame
+
+
+def _with_stand_in(frame: pd.DataFrame, column: Column) -> tuple[pd.Series, Column]:
+    cells = frame[column.name]
+    if column.stand_in not in frame:
+        return cells, column
+    if column.kind == "id":
+        return cells, replace(column, may_be_blank=True)
+    text = _text(cells)
+    return text.mask(text.str.lower().isin(NO_VALUE), _text(frame[column.stand_in])), column
+
+
+def _unnamed(frame: pd.DataFrame, column: Column, source: Source, faults: list[str]) -> Flags:
+    unnamed = (frame[column.name] == "") & (_text(frame[column.stand_in]) == "")
+    if unnamed.any():
+        faults.append(
+            f"{source.at(frame.index[unnamed])}: {column.name} and {column.stand_in} are both "
+            "empty. Fill in one, or delete the row."
+        )
+    return unnamed.to_numpy()
+
+
+def interval_kind(intervals: pd.Series) -> str:
+    if pd.api.types.is_integer_dtype(intervals):
+        return "whole numbers"
+    if are_times_of_day(intervals):
+        return "times of day"
+    return "timestamps with a UTC offset" if have_offsets(intervals) else "timestamps"
 
 
 def instants(intervals: pd.Series) -> pd.Series:
@@ -85,6 +118,9 @@ def _with_known_headers(
     if repeated := names.intersection(frame.columns[frame.columns.duplicated()]):
         raise InputError(f"{source.name}: the column {listing(repeated)} occurs twice. Keep one.")
     needed = [column for column in table.columns if not column.optional]
+    frame = frame.assign(
+        **{c.name: "" for c in needed if c.stand_in in frame and c.name not in frame}
+    )
     if missing := [column for column in needed if column.name not in frame]:
         fault = (
             f"{source.name}: no column named {listing(column.name for column in missing)}. The "
@@ -153,7 +189,8 @@ def _text(cells: pd.Series, spell: Callable[[object], str] = _spelled) -> pd.Ser
 
 def _ids(cells: pd.Series, column: Column, complain: Complain) -> pd.Series:
     text = _text(cells, _label)
-    complain(text.isin([""]).to_numpy(), "Fill it in, or delete the row.")
+    if not column.may_be_blank:
+        complain(text.isin([""]).to_numpy(), "Fill it in, or delete the row.")
     # A line break in an id is the trace of stray quotation marks, which swallow whole rows.
     if broken := list(filter(_CONTROL.search, text.unique())):
         mend = "Keep an id on one line, without tabs, and check the quotation marks."
@@ -220,12 +257,20 @@ def _repeated_rows(frame: pd.DataFrame, table: Table, source: Source) -> list[st
     identity = frame[key].copy()
     if "interval" in key and not pd.api.types.is_integer_dtype(frame["interval"]):
         identity["interval"] = instants(frame["interval"])
+    stand_ins = {
+        c.name: c.stand_in for c in table.columns if c.kind == "id" and c.stand_in in frame
+    }
+    for name, other in stand_ins.items():
+        identity[other] = frame[other].where(frame[name] == "", "")
+    key += stand_ins.values()
     repeated = identity[identity.duplicated(keep=False)]
     faults = []
     groups = repeated.groupby(key, sort=False)
     for _, rows in islice(groups, most_listed() - 1):
         labels = rows.index
-        shared = ", ".join(f"{name} {frame.loc[labels[0], name]}" for name in key)
+        shared = ", ".join(
+            f"{name} {frame.loc[labels[0], name]}" for name in key if rows[name].iloc[0] != ""
+        )
         mend = _mend_of_repeat(frame.loc[labels], table)
         faults.append(f"{source.at(labels)}: {shared} occurs more than once. {mend}")
     if rest := groups.ngroups - len(faults):
@@ -238,7 +283,7 @@ def _mend_of_repeat(rows: pd.DataFrame, table: Table) -> str:
     for name, cells in rows.items():
         if bare(name) in map(bare, table.not_modelled) and _text(cells).nunique() > 1:
             return f"The rows differ in {name!r}, which is not modelled. Combine them into one."
-    if "interval" not in table.key:
+    if table.key[0] != "interval":
         return "Keep one row."
     known = {column.name for column in table.columns}
     if differ := [n for n, cells in rows.items() if n not in known and _text(cells).nunique() > 1]:

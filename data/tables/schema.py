@@ -17,6 +17,12 @@ class Column:
     most: float = math.inf
     advice: str = ""
     """Follows the complaint about a cell that is empty or infinite."""
+    is_added: bool = True
+    """Whether a table that lacks the column gets it, filled with its default."""
+    may_be_blank: bool = False
+    """An id that may be empty."""
+    stand_in: str = ""
+    """A column that serves where this one is empty: another kind of id, or the same interval."""
 
 
 @dataclass(frozen=True)
@@ -83,17 +89,32 @@ TABLES = {
         ("node_id",),
     ),
     "trips": Table(
-        (*_PAIR, Column("trips", "number")),
-        ("origin", "destination"),
-        not_modelled=("class", "interval"),
+        (*_PAIR, Column("trips", "number"), Column("interval", "interval", optional=True)),
+        ("origin", "destination", "interval"),
+        not_modelled=("class",),
     ),
     "demand": Table((*_PAIR, *_SPAN, Column("trips", "number")), (), not_modelled=("class",)),
     "departure_profile": Table((*_SPAN, Column("share", "number")), ()),
     "inflows": _series("origin", "count"),
+    "detectors": Table(
+        (
+            Column("detector_id"),
+            Column("link_id"),
+            Column("next_link_id", optional=True, may_be_blank=True),
+        ),
+        ("detector_id", "link_id", "next_link_id"),
+    ),
     "counts": Table(
-        (Column("interval", "interval", optional=True), Column("link_id"), _measured("count")),
-        ("interval", "link_id"),
-        not_modelled=_ABOUT_COUNTS,
+        (
+            Column("interval", "interval", optional=True),
+            Column("link_id", stand_in="detector_id"),
+            _measured("count"),
+            Column("detector_id", optional=True, may_be_blank=True),
+            Column("standard_error", "number", optional=True, if_empty=math.nan, is_added=False),
+            Column("last_interval", "interval", optional=True, stand_in="interval"),
+        ),
+        ("interval", "link_id", "last_interval"),
+        not_modelled=("class",),
     ),
     "exits": _series("destination", "count"),
     "speeds": _series("link_id", "speed"),

@@ -11,6 +11,7 @@ from wardrop.data.arrays import Flags
 from wardrop.data.case import Case, has_network, source_of, tables_of, where
 from wardrop.data.checks import spelling, timing, units
 from wardrop.data.checks.diagnostic import Diagnostic
+from wardrop.data.checks.plain_tables import beyond_plain_tables
 from wardrop.data.demand import Demand, pairs_in_words
 from wardrop.data.errors import InputError, collecting, listing, refuse
 from wardrop.data.estimation.probes import probe_routes
@@ -43,7 +44,8 @@ def case_warnings(case: Case, tables: Collection[str]) -> list[str]:
 def check_case(case: Case, tables: Collection[str] | None = None) -> list[Diagnostic]:
     """The faults and warnings, beyond those found in making the Case.
 
-    If tables are named, only they and the network are looked at.
+    If tables are named, only they and the network are looked at. Whatever reads the detectors
+    also reads counts over several intervals, their standard errors, and trips by interval.
     """
     # Before tables are set aside, as any of them may confirm a node.
     found = list(spelling.mistyped_nodes(case)) if has_network(case) else []
@@ -62,6 +64,8 @@ def check_case(case: Case, tables: Collection[str] | None = None) -> list[Diagno
     # Whatever reads no counts takes only the places from the exits, and not their times.
     if tables is None or "counts" in tables:
         checks.append(timing.unshared_intervals)
+    if tables is not None and "detectors" not in tables:
+        checks.append(beyond_plain_tables)
     if has_network(case):
         checks += [
             _trips_without_route,

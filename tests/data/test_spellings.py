@@ -21,6 +21,7 @@ ROWS = {
     "demand": ("origin destination start end trips", [["NA", "3", -5, 7.5, 60]] * 2),
     "departure_profile": ("start end share", [[0, 10, 0.25], [10, 20, 0.75]]),
     "inflows": ("interval origin count", [[0, "NA", 12.5], [1, "NA", 3]]),
+    "detectors": ("detector_id link_id", [["01", "007"], ["01", "1.0"]]),
     "counts": ("interval link_id count", [[0, "007", 12.5], [0, "1.0", 3]]),
     "exits": ("interval destination count", [[0, "3", 2.5], [1, "3", 3]]),
     "speeds": ("interval link_id speed", [[0, "007", 52.5], [1, "007", 30]]),

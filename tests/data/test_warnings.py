@@ -15,11 +15,7 @@ TRIPS = "origin,destination,trips\n1,3,5"
         ({"links": f"{HEADER},preload\na,1,3,1,900,400"}, "'preload'"),
         ({"links": f"{HEADER},Closed to\na,1,3,1,900,lorry"}, "'Closed to'"),
         ({"trips": "origin,destination,class,trips\n1,3,car,5"}, "'class'"),
-        ({"trips": "interval,origin,destination,trips\n1,1,3,5"}, "'interval'"),
-        ({"counts": "link_id,detector_id,count\na,d,5"}, "'detector_id'"),
-        ({"counts": "link_id,count,standard_error\na,5,1"}, "'standard_error'"),
-        ({"counts": "interval,last_interval,link_id,count\n0,3,a,5"}, "'last_interval'"),
-        *(({stem: "x"}, f"{stem}.csv") for stem in ("turns", "classes", "detectors", "movement")),
+        *(({stem: "x"}, f"{stem}.csv") for stem in ("turns", "classes", "movement")),
     ],
 )
 def test_what_is_not_modelled_reaches_the_notes(read, tables, name):

@@ -102,9 +102,7 @@ class PathFlows(
         ends = {"origin": ["start", "upper"], "destination": ["end", "lower"]}
         return replace(
             example("braess"),
-            trips=pd.DataFrame(
-                {**ends, "trips": [6, 2]}
-            ),
+            trips=pd.DataFrame({**ends, "trips": [6, 2]}),
             probes=pd.DataFrame({"route": routes, "count": [2, 1, 1, 2]}),
             counts=pd.DataFrame({"link_id": ["upper_in", "lower_out"], "count": [4, 4]}),
         )
