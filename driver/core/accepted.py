@@ -53,6 +53,19 @@ class AcceptedModels:
         known = self._worst.get(check.name, check)
         self._worst[check.name] = max(known, check, key=lambda each: each.severity)
 
+    def include(self, other: "AcceptedModels") -> None:
+        """For models that were accepted in another run, as the steps before a model of `build`."""
+        self.count += other.count
+        if other.objective is not None:
+            self.objective = (self.objective or 0.0) + other.objective
+        self._weakest = min(
+            (each for each in (self._weakest, other._weakest) if each is not None),
+            key=_strength,
+            default=None,
+        )
+        for check in other.checks:
+            self.add_check(check, "")
+
     def certificate(self) -> Certificate:
         assert self._weakest is not None, "No model was accepted."
         claim, statement = self._weakest.claim, self._weakest.statement

@@ -10,50 +10,42 @@ links of a route. y[s, n] of the cohort drive that prefix, and h[s, n] leave at 
 Q is the share of the cohort that passes detector a in interval t. An exit's detector sees h.
 """
 
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import pyomo.environ as pyo
 
-Flow: TypeAlias = tuple[Any, str]
-"""The interval of entry, and link ids with spaces between them."""
-Count: TypeAlias = tuple[Any, str, str]
-"""The interval, "link" or "exit", and the id."""
-Trip: TypeAlias = tuple[Any, str, str]
-"""The interval of entry, the origin and the destination."""
+from wardrop.data.estimation.ramp_inputs import RampInputs
+from wardrop.models.scaling import scale
+
+_USUAL_INFLOW = 1000.0
 
 
-@dataclass(frozen=True)
-class Window:
-    """The cohorts that are still open, and the counts that they are fitted to."""
-
-    inflow: dict[tuple[Any, str], float]
-    first_links: dict[tuple[Any, str], list[Flow]]
-    children: dict[Flow, list[Flow]]
-    """It has every prefix."""
-    frozen: dict[Flow, float]
-    trip: dict[Flow, Trip]
-    """It has every route."""
-    count: dict[Count, float]
-    """Less the vehicles of cohorts that have left the window."""
-    passing: dict[Count, dict[Flow, float]]
+def parameter(index: Any, numbers: dict[Any, float], doc: str) -> Any:
+    return pyo.Param(index, initialize=numbers, mutable=True, doc=doc)
 
 
-def flows_on_the_tree(name: str, window: Window) -> Any:
+def flows_on_the_tree(name: str, inputs: RampInputs) -> Any:
     model = pyo.ConcreteModel(name)
     model.cohorts = pyo.Set(
-        dimen=2, initialize=list(window.inflow), doc="Intervals of entry, with the on-ramp"
+        dimen=2, initialize=list(inputs.inflow), doc="(s, i) in C: intervals of entry, and on-ramps"
     )
     model.prefixes = pyo.Set(
         dimen=2,
-        initialize=list(window.children),
-        doc="Intervals of entry, with the first links of a route",
+        initialize=list(inputs.children),
+        doc="(s, n) in N: intervals of entry, and the first links of routes",
     )
     model.routes = pyo.Set(
-        dimen=2, initialize=list(window.trip), doc="Intervals of entry, with a whole route"
+        dimen=2, initialize=list(inputs.trip), doc="(s, n) in K: intervals of entry, and routes"
     )
     model.counts = pyo.Set(
-        dimen=3, initialize=list(window.count), doc="Intervals, with a link or exit counted in them"
+        dimen=3,
+        initialize=list(inputs.count),
+        doc="(t, d, a) in A: intervals, with the kind and the id of a detector",
+    )
+    model.inflow = parameter(model.cohorts, inputs.inflow, "O: the vehicles that enter")
+    model.count = parameter(model.counts, inputs.count, "v: the count, less closed cohorts")
+    model.prior_weight = pyo.Param(
+        initialize=inputs.prior_weight, mutable=True, doc="omega: the pull towards the prior"
     )
     model.prefix_flow = prefix_flow = pyo.Var(
         model.prefixes, initialize=0.0, doc="y: the vehicles of a cohort that drive these links"
@@ -65,7 +57,7 @@ def flows_on_the_tree(name: str, window: Window) -> Any:
         doc="h: the vehicles of a cohort that drive these links and then leave",
     )
     model.count_error = pyo.Var(model.counts, initialize=0.0, doc="e: fitted less counted")
-    for prefix, vehicles in window.frozen.items():
+    for prefix, vehicles in inputs.frozen.items():
         prefix_flow[prefix].fix(vehicles)
 
     @model.Constraint(
@@ -74,10 +66,10 @@ def flows_on_the_tree(name: str, window: Window) -> Any:
         "Dual: the misfit that one more entering vehicle would add",
     )
     def entry(model: Any, interval: Any, origin: str) -> Any:
-        first = window.first_links[interval, origin]
-        if all(prefix in window.frozen for prefix in first):
+        first = inputs.first_links[interval, origin]
+        if all(prefix in inputs.frozen for prefix in first):
             return pyo.Constraint.Skip
-        return sum(prefix_flow[prefix] for prefix in first) == window.inflow[interval, origin]
+        return sum(prefix_flow[prefix] for prefix in first) == model.inflow[interval, origin]
 
     @model.Constraint(
         model.prefixes,
@@ -86,9 +78,9 @@ def flows_on_the_tree(name: str, window: Window) -> Any:
     )
     def flow_conservation(model: Any, interval: Any, links: str) -> Any:
         prefix = (interval, links)
-        parts = [prefix_flow[child] for child in window.children[prefix]]
-        parts += [route_flow[prefix]] if prefix in window.trip else []
-        if prefix in window.frozen and all(part.fixed for part in parts):
+        parts = [prefix_flow[child] for child in inputs.children[prefix]]
+        parts += [route_flow[prefix]] if prefix in inputs.trip else []
+        if prefix in inputs.frozen and all(part.fixed for part in parts):
             return pyo.Constraint.Skip
         return prefix_flow[prefix] == sum(parts)
 
@@ -99,7 +91,14 @@ def flows_on_the_tree(name: str, window: Window) -> Any:
     )
     def detection(model: Any, interval: Any, kind: str, detector: str) -> Any:
         count, seen = (interval, kind, detector), prefix_flow if kind == "link" else route_flow
-        fitted = sum(share * seen[flow] for flow, share in window.passing[count].items())
-        return fitted - model.count_error[count] == window.count[count]
+        fitted = sum(share * seen[flow] for flow, share in inputs.passing[count].items())
+        return fitted - model.count_error[count] == model.count[count]
 
     return model
+
+
+def scale_large_flows(model: Any, inputs: RampInputs, power: int) -> None:
+    """By the least inflow, which a larger unit would blur. The objective grows by this power."""
+    if (unit := min(filter(None, inputs.inflow.values()), default=0) / _USUAL_INFLOW) > 1:
+        scale(model, unit, *model.component_objects((pyo.Var, pyo.Constraint)))
+        scale(model, unit**power, model.least_squares)

@@ -11,15 +11,22 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.models.ramp_od.flows import Flow, Window, flows_on_the_tree
+from wardrop.data.estimation.ramp_inputs import RampInputs
+from wardrop.models.ramp_od.flows import flows_on_the_tree, parameter, scale_large_flows
 
 
-def build(window: Window, expected: dict[Flow, float], prior_weight: float) -> Any:
+def build(inputs: RampInputs) -> Any:
     """Plain least squares on counts and prefix flows, one quadratic program an interval."""
-    model = flows_on_the_tree("Ramp-to-ramp flows, as published", window)
+    model = flows_on_the_tree("Ramp-to-ramp flows, as published", inputs)
+    model.expected_flow = parameter(
+        model.prefixes, inputs.expected, "y^0: the inflow times the prefix's expected share"
+    )
+
+    e, y, y0 = model.count_error, model.prefix_flow, model.expected_flow
     model.least_squares = pyo.Objective(
-        expr=sum(model.count_error[count] ** 2 for count in model.counts)
-        + prior_weight * sum((model.prefix_flow[n] - expected[n]) ** 2 for n in model.prefixes),
+        expr=sum(e[a] ** 2 for a in model.counts)
+        + model.prior_weight * sum((y[n] - y0[n]) ** 2 for n in model.prefixes),
         doc="The count errors, and each prefix's distance from its expected flow",
     )
+    scale_large_flows(model, inputs, 2)
     return model

@@ -10,56 +10,51 @@ b is a pair's expected share of its on-ramp, and p a route's of its pair. Driver
 more readily than destination, so the last variance is the wide one.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.models.ramp_od.flows import Count, Flow, Trip, Window, flows_on_the_tree
+from wardrop.data.estimation.ramp_inputs import Flow, RampInputs, Trip
+from wardrop.models.ramp_od.flows import flows_on_the_tree, parameter, scale_large_flows
 
 
-@dataclass(frozen=True)
-class Expected:
-    od_flow: dict[Trip, float]
-    route_share: dict[Flow, float]
-    count_variance: dict[Count, float]
-    od_variance: dict[Trip, float]
-    route_variance: dict[Flow, float]
-
-
-def build(window: Window, expected: Expected, prior_weight: float) -> Any:
+def build(inputs: RampInputs) -> Any:
     """Weighted least squares on counts, OD flows and routes, one quadratic program an interval."""
-    model = flows_on_the_tree("Ramp-to-ramp flows, weighted", window)
+    model, prior = flows_on_the_tree("Ramp-to-ramp flows, weighted", inputs), inputs.expected
     routes_of: dict[Trip, list[Flow]] = {}
-    for route, trip in window.trip.items():
+    for route, trip in inputs.trip.items():
         routes_of.setdefault(trip, []).append(route)
-    model.trips = pyo.Set(
-        dimen=3, initialize=list(routes_of), doc="Intervals of entry, with an on- and an off-ramp"
+    model.trips = trips = pyo.Set(
+        dimen=3, initialize=list(routes_of), doc="(s, i, j) in W: intervals of entry, and two ramps"
     )
-    model.od_flow = od_flow = pyo.Var(
-        model.trips, initialize=expected.od_flow, doc="f: the vehicles from one ramp to another"
+    model.od_flow = f = pyo.Var(
+        trips, initialize=prior.od_flow, doc="f: the vehicles from one ramp to another"
     )
+    model.expected_od_flow = f0 = parameter(trips, prior.od_flow, "f^0: the expected OD flow")
+    model.route_share = p = parameter(model.routes, prior.route_share, "p: the expected share")
+    model.count_variance = parameter(model.counts, prior.count_variance, "V_e: a count's variance")
+    model.od_variance = parameter(trips, prior.od_variance, "V_f: an OD flow's variance")
+    model.route_variance = parameter(model.routes, prior.route_variance, "V_h: a route's variance")
+    e, h = model.count_error, model.route_flow
 
     @model.Constraint(
-        model.trips,
+        trips,
         doc="Every vehicle between two ramps takes a route. "
         "Dual: the misfit that one more on its routes would add",
     )
-    def route_choice(model: Any, *trip: Any) -> Any:
-        return sum(model.route_flow[route] for route in routes_of[trip]) == od_flow[trip]
+    def route_choice(_: Any, *trip: Any) -> Any:
+        return sum(h[k] for k in routes_of[trip]) == f[trip]
 
-    counts = sum(model.count_error[a] ** 2 / expected.count_variance[a] for a in model.counts)
-    destinations = sum(
-        (od_flow[w] - expected.od_flow[w]) ** 2 / expected.od_variance[w] for w in model.trips
-    )
+    counts = sum(e[a] ** 2 / model.count_variance[a] for a in model.counts)
+    destinations = sum((f[w] - f0[w]) ** 2 / model.od_variance[w] for w in trips)
     routes = sum(
-        (model.route_flow[k] - expected.route_share[k] * od_flow[w]) ** 2
-        / expected.route_variance[k]
-        for k, w in window.trip.items()
+        (h[k] - p[k] * f[w]) ** 2 / model.route_variance[k]
+        for k, w in inputs.trip.items()
         if len(routes_of[w]) > 1
     )
     model.least_squares = pyo.Objective(
-        expr=counts + prior_weight * (destinations + routes),
+        expr=counts + model.prior_weight * (destinations + routes),
         doc="The count errors, and the distance from the expected destinations and routes",
     )
+    scale_large_flows(model, inputs, 1)
     return model

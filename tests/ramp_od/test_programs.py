@@ -7,8 +7,8 @@ from scipy import optimize, sparse
 
 import wardrop as wd
 from support import LINKS, table
-from wardrop.problems.ramp_od.expressway import Expressway
 from wardrop.solvers.dynamic_od.active_set import GroupedLeastSquares, active_set
+from wardrop.solvers.ramp_od.expressway import Expressway
 
 METHODS = pytest.mark.parametrize("method", ["exact", "active-set"])
 

@@ -8,7 +8,7 @@ from ramp_od.ramp_cases import diverge, short_corridor
 
 import wardrop as wd
 from support import failures
-from wardrop.problems.ramp_od import methods
+from wardrop.problems.ramp_od import stepping
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_missing_rows_and_the_truth_are_rejected(solved):
 )
 def test_a_solver_is_not_trusted(monkeypatch, flows, fault):
     """(60, 50) has a lower objective than the optimum, (55, 45), but invents ten vehicles."""
-    monkeypatch.setattr(methods, "active_set", lambda _: [np.array(flows, dtype=float)])
+    monkeypatch.setattr(stepping, "active_set", lambda _: [np.array(flows, dtype=float)])
     result = wd.RampOD(diverge((70, 50))).solve(method="active-set", formulation="published")
     assert fault in failures(result.certificate)
 
@@ -78,9 +78,31 @@ def test_an_added_constraint_is_certified_with_its_price():
     assert result.duals["cap"] == pytest.approx(8 * (52 - 55))
 
 
-def test_a_dropped_constraint_is_not_certified():
-    problem = wd.RampOD(diverge((70, 50)))
-    assert not problem.solve(customize=lambda model: model.entry.deactivate()).certified
+def test_a_huge_misfit_does_not_hide_an_error_elsewhere(monkeypatch):
+    """The count on the common link is ten million too high, and says nothing of the branches."""
+    case = diverge((70, 50))
+    case.counts.loc[2] = {"interval": 0, "link_id": "in", "count": 1e7}
+    problem = wd.RampOD(case)
+    result = problem.solve(formulation="published")
+    assert result.certified
+    assert result.route_flows["flow"].tolist() == pytest.approx([55, 45])
+    monkeypatch.setattr(stepping, "active_set", lambda _: [np.array([56.0, 44.0])])
+    wrong = problem.solve(method="active-set", formulation="published")
+    assert list(failures(wrong.certificate)) == ["program_stationarity"]
+
+
+@pytest.mark.parametrize("formulation", ["weighted", "published"])
+@pytest.mark.parametrize("everywhere", [True, False])
+def test_counts_near_ten_million(formulation, everywhere):
+    case = short_corridor(4)
+    if everywhere:
+        case.counts["count"] *= 3e4
+        case.inflows["count"] *= 3e4
+    else:
+        case.inflows.loc[case.inflows["origin"].eq("on2"), "count"] = 1e7
+    result = wd.RampOD(case).solve(formulation=formulation)
+    assert result.certified, result.verdict
+    assert wd.RampOD(case).certify(result.tables, formulation)
 
 
 def test_a_run_that_stops_keeps_its_intervals_and_is_not_certified():

@@ -12,7 +12,7 @@ from wardrop.data.routes import Routes
 from wardrop.data.tables.long_form import long_table
 from wardrop.problems.dynamic_od.flow_checks import flow_grid, flows_from, layout
 from wardrop.problems.dynamic_od.scoring import count_status
-from wardrop.problems.ramp_od.expressway import Expressway
+from wardrop.solvers.ramp_od.expressway import Expressway
 
 _ROUTE_FLOWS = layout(("origin", "destination", "route"), signed("flow"))
 _LEAST_FLOW = 1e-6

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from wardrop.data.arrays import Floats, Ints
-from wardrop.models.indexed import by_id
-from wardrop.models.ramp_od.weighted import Expected
-from wardrop.problems.ramp_od.expressway import Expressway, Passage
-from wardrop.problems.ramp_od.stage import Stage
+from wardrop.data.estimation.ramp_inputs import Expected
+from wardrop.solvers.ramp_od.expressway import Expressway, Passage
+from wardrop.solvers.ramp_od.stage import Stage
 
 _COUNT_VARIANCE, _FEW_VEHICLES = 0.5, 5.0
 _ROUTE_DEVIATION = 0.2
@@ -34,6 +33,10 @@ class Squares(NamedTuple):
     matrix: Any
     target: Floats
     variance: Floats
+
+
+def _by_key(numbers: Floats, keys: list[Any]) -> dict[Any, float]:
+    return dict(zip(keys, numbers.tolist(), strict=True))
 
 
 class Prior(Protocol):
@@ -74,7 +77,7 @@ class Smoothed:
         )
 
     def expected(self, stage: Stage) -> Any:
-        return by_id(self._flows(stage), stage.prefix_keys)
+        return _by_key(self._flows(stage), stage.prefix_keys)
 
     def _flows(self, stage: Stage) -> Floats:
         return self._inflow(*stage.prefixes) * self._share[stage.prefixes[1]]
@@ -143,11 +146,11 @@ class Filtered:
     def expected(self, stage: Stage) -> Any:
         counts, pairs, routes = self.squares(stage)
         return Expected(
-            od_flow=by_id(pairs.target, stage.pair_keys),
-            route_share=by_id(self._route_share[stage.routes[1]], stage.route_keys),
-            count_variance=by_id(counts.variance, stage.count_keys),
-            od_variance=by_id(pairs.variance, stage.pair_keys),
-            route_variance=by_id(routes.variance, stage.route_keys),
+            od_flow=_by_key(pairs.target, stage.pair_keys),
+            route_share=_by_key(self._route_share[stage.routes[1]], stage.route_keys),
+            count_variance=_by_key(counts.variance, stage.count_keys),
+            od_variance=_by_key(pairs.variance, stage.pair_keys),
+            route_variance=_by_key(routes.variance, stage.route_keys),
         )
 
     @property

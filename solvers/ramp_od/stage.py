@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from wardrop.data.arrays import Flags, Floats, Ints, sum_by
-from wardrop.models.ramp_od.flows import Count, Flow, Trip, Window
-from wardrop.problems.ramp_od.expressway import Expressway, Passage
+from wardrop.data.estimation.ramp_inputs import Count, Flow, RampInputs, Trip
+from wardrop.solvers.ramp_od.expressway import Expressway, Passage
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +25,13 @@ class Stage:
     stored: Floats
     """Route flows by interval, as the stage before left them."""
 
+    @property
+    def interval(self) -> int:
+        return self.passages[-1].interval
+
     @cached_property
     def cohorts(self) -> Ints:
-        return np.arange(self.frozen_before.min(), self.passages[-1].interval + 1)
+        return np.arange(self.frozen_before.min(), self.interval + 1)
 
     @cached_property
     def _is_open(self) -> Flags:
@@ -97,20 +101,24 @@ class Stage:
             blocks.append(sparse.csr_array(entries, shape=(used.shape[0], is_open.sum())))
         return sparse.vstack(blocks, format="csr")
 
+    def longest_frozen(self, frozen_before: Ints) -> Ints:
+        """By route cell, its longest prefix that is frozen by these intervals; -1 if none is."""
+        tree, (interval, route) = self.road.tree, self.routes
+        frozen = self.cohorts[:, np.newaxis] < frozen_before[tree.prefix_of_entry]
+        marks = np.where(frozen, tree.prefix_of_entry, -1)
+        longest = np.maximum.reduceat(marks, tree.routes.start[:-1], axis=1)
+        return longest[interval - self.cohorts[0], route]
+
     @cached_property
     def groups(self) -> tuple[Ints, Floats]:
         """Each route cell's group, and their totals. A group shares its longest frozen prefix."""
-        tree, n_prefixes = self.road.tree, len(self.frozen_before)
-        frozen = self.cohorts[:, np.newaxis] < self.frozen_before[tree.prefix_of_entry]
-        marks = np.where(frozen, tree.prefix_of_entry, -1)
-        longest = np.maximum.reduceat(marks, tree.routes.start[:-1], axis=1)
-        interval, route = self.routes
-        mark = longest[interval - self.cohorts[0], route]
+        n_prefixes, (interval, route) = len(self.frozen_before), self.routes
+        mark = self.longest_frozen(self.frozen_before)
         mark = np.where(mark >= 0, mark, n_prefixes + self.road.origin[route])
         keys, group = np.unique(interval * 2 * n_prefixes + mark, return_inverse=True)
         return group, sum_by(group, self.stored[self.routes], len(keys))
 
-    def window(self) -> Window:
+    def inputs(self, expected: Any, prior_weight: float) -> RampInputs:
         """The stage by the user's ids, as the models take it."""
         seen, tree = self.road.observations, self.road.tree
         labels, origins = self._labels, seen.network.node_ids[seen.pairs.origins].tolist()
@@ -128,7 +136,7 @@ class Stage:
         places = self._named(self._cells(self.road.place_origin))
         ratios = self._seen([p.ratios for p in self.passages], self.road.place_origin).tolil()
         trips = self._trips(self.routes[0], tree.routes.pair[self.routes[1]])
-        return Window(
+        return RampInputs(
             inflow=dict(zip(cohorts, seen.inflow[cohort, origin].tolist(), strict=True)),
             first_links=first_links,
             children=children,
@@ -141,6 +149,8 @@ class Stage:
                     self.count_keys, ratios.rows, ratios.data, strict=True
                 )
             },
+            expected=expected,
+            prior_weight=prior_weight,
         )
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What `ramp-od` is given, and the link-use ratios that its speeds imply."""
+"""The inputs of `ramp-od`, and the link-use ratios that its speeds imply."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +12,8 @@ from wardrop.data.arrays import Flags, Floats, Ints
 from wardrop.data.case import Case
 from wardrop.data.errors import listing
 from wardrop.data.estimation.observations import Observations
-from wardrop.problems.ramp_od.tree import RouteTree
 from wardrop.solvers.dynamic_od.windows import MOST_UNKNOWN, entry_times, overlap
+from wardrop.solvers.ramp_od.tree import RouteTree
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Expressway:
         share[0] += earlier
         unknown[0] += earlier
         expected = (seen.inflow[cohorts][:, origin] + 1) * (self.places @ self.prior)[watched]
-        doubtful, total = (
+        uncounted, total = (
             np.bincount(detector[watched], (part * expected).sum(axis=0), seen.counts.shape[1])
             for part in (unknown, share)
         )
@@ -120,7 +120,7 @@ class Expressway:
             (share[cohort, column], cells), shape=(len(total), len(cohorts) * len(detector))
         )
         on_routes = ratios @ sparse.kron(sparse.eye_array(len(cohorts)), self.places, format="csr")
-        is_known = doubtful <= MOST_UNKNOWN * total
+        is_known = uncounted <= MOST_UNKNOWN * total
         is_used = is_known & np.isfinite(seen.counts[interval]) & (np.diff(ratios.indptr) > 0)
         return Passage(interval, opens, int(cohorts[0]), ratios, on_routes, is_known, is_used)
 

@@ -1,0 +1,1 @@
+"""The sequence of programs that estimates ramp-to-ramp flows, as arrays."""
