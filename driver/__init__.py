@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from wardrop.problems.due.problem import DynamicUserEquilibrium
     from wardrop.problems.duo.problem import DynamicUserOptimum
     from wardrop.problems.dynamic_assignment.departures import load
-    from wardrop.problems.dynamic_assignment.elastic.problem import ElasticDynamicEquilibrium
     from wardrop.problems.dynamic_od.online import OnlineOD
     from wardrop.problems.dynamic_od.problem import DynamicOD
+    from wardrop.problems.elastic_due.problem import ElasticDynamicEquilibrium
     from wardrop.problems.equilibrium.problem import SystemOptimum, UserEquilibrium
     from wardrop.problems.path_flows.problem import PathFlows
     from wardrop.problems.path_flows.sampling import sample_probes
@@ -80,7 +80,7 @@ _HOMES = {
     "DynamicSystemOptimum": "problems.dso.problem",
     "DynamicUserEquilibrium": "problems.due.problem",
     "DynamicUserOptimum": "problems.duo.problem",
-    "ElasticDynamicEquilibrium": "problems.dynamic_assignment.elastic.problem",
+    "ElasticDynamicEquilibrium": "problems.elastic_due.problem",
     "OnlineOD": "problems.dynamic_od.online",
     "PathFlows": "problems.path_flows.problem",
     "RampOD": "problems.ramp_od.problem",

@@ -17,7 +17,7 @@ def check(
     from wardrop.core.checks import check_case
     from wardrop.data.case import tables_of
     from wardrop.data.files.folder import salvage_case
-    from wardrop.problems.dynamic_assignment.elastic.settings import check_schedule
+    from wardrop.problems.elastic_due.settings import check_schedule
 
     with listing_up_to(_MOST_LISTED):
         sound, faults = salvage_case(case)

@@ -16,9 +16,9 @@ from elastic_due.commuter_cases import (
 
 import wardrop as wd
 from support import LINKS, reference, table
-from wardrop.models.dynamic_assignment.elastic import frozen_fixed, frozen_logit
-from wardrop.problems.dynamic_assignment.elastic.inputs import least_times_to_go, read_commute
-from wardrop.problems.dynamic_assignment.options import ElasticOptions
+from wardrop.models.elastic_due import frozen_fixed, frozen_logit
+from wardrop.problems.elastic_due.inputs import least_times_to_go, read_commute
+from wardrop.problems.elastic_due.options import ElasticOptions
 
 LEVELS = {0.1: 14.218303, 0.5: 21.966028, 1: 23.016661, 5: 23.852618, 100: 23.993069}
 

@@ -10,7 +10,7 @@ from elastic_due.commuter_cases import TRIPS, bottleneck, tandem
 
 import wardrop as wd
 from support import table
-from wardrop.problems.dynamic_assignment.elastic import exact
+from wardrop.problems.elastic_due import exact
 
 Elastic = wd.ElasticDynamicEquilibrium
 

@@ -1,9 +1,8 @@
-"""The options of `due`, `elastic-due`, `duo` and `dso`."""
+"""The options of `due`, `duo` and `dso`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from wardrop.core.options import GAP, POSITIVE, Allowed, CatalogueEntry, Options, option
+from wardrop.core.options import GAP, POSITIVE, CatalogueEntry, Options, option
 
 _READS = ("demand", "trips", "departure_profile")
 
@@ -12,15 +11,6 @@ _READS = ("demand", "trips", "departure_profile")
 class DueOptions(Options):
     step: float = option(0.5, POSITIVE, "The longest slice, or the departure interval, in minutes.")
     gap: float = option(1e-2, GAP, "The loader's experienced-time gap to certify.")
-
-
-@dataclass(frozen=True)
-class ElasticOptions(Options):
-    step: float = option(1.0, POSITIVE, "The minutes between arrival times.")
-    gap: float = option(1e-2, GAP, "The gaps to certify when the departures are loaded.")
-    schedule_cost: Callable[[float], float] | None = option(
-        None, Allowed("a function from minutes late, negative if early, to a cost", callable), None
-    )
 
 
 @dataclass(frozen=True)
@@ -48,16 +38,6 @@ DUE = CatalogueEntry(
     methods="exact (the default with one origin or one destination), newton, or the heuristic "
     "route-swapping (the default otherwise).",
 )
-ELASTIC_DUE = CatalogueEntry(
-    name="elastic-due",
-    class_name="ElasticDynamicEquilibrium",
-    description="Dynamic user equilibrium with choice of route and arrival time.",
-    options=ElasticOptions,
-    reads=("trips",),
-    main_table="curves",
-    formulations="mpcc, all slices at once as complementarity conditions.",
-    methods="exact (the default on a small case) or newton.",
-)
 DUO = CatalogueEntry(
     name="duo",
     class_name="DynamicUserOptimum",
@@ -78,4 +58,4 @@ DSO = CatalogueEntry(
     formulations="time-expanded, a linear program.",
     methods="exact.",
 )
-ENTRIES = (DUE, ELASTIC_DUE, DUO, DSO)
+ENTRIES = (DUE, DUO, DSO)

@@ -10,8 +10,8 @@ from wardrop.data.arrays import Floats, Ints
 from wardrop.data.dynamic_assignment.flows import Curves
 from wardrop.data.dynamic_assignment.queues import Departures, Traffic
 from wardrop.data.dynamic_assignment.schedule import Commute, Slices
-from wardrop.problems.dynamic_assignment.elastic.inputs import BRIEFEST, least_times_to_go
 from wardrop.problems.dynamic_assignment.loading import Loaded, load, tick_of
+from wardrop.problems.elastic_due.inputs import BRIEFEST, least_times_to_go
 from wardrop.solvers.dynamic_assignment.decomposition import routes_of_slices
 
 _TRACE = 1e-12

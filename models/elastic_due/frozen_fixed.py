@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.schedule import Commute
-from wardrop.models.dynamic_assignment.elastic import parts
+from wardrop.models.elastic_due import parts
 from wardrop.models.indexed import by_id
 
 

@@ -8,9 +8,9 @@ from wardrop.data.demand import Demand
 from wardrop.data.dynamic_assignment.schedule import Commute
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import Network
-from wardrop.problems.dynamic_assignment.elastic.settings import read_schedule
 from wardrop.problems.dynamic_assignment.inputs import read_queues, travelling
-from wardrop.problems.dynamic_assignment.options import ElasticOptions
+from wardrop.problems.elastic_due.options import ElasticOptions
+from wardrop.problems.elastic_due.settings import read_schedule
 from wardrop.solvers.shortest_paths import shortest_trees
 
 BRIEFEST = 1e-3

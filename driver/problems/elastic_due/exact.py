@@ -15,8 +15,8 @@ from wardrop.data.arrays import largest
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Slices
 from wardrop.data.errors import InputError, SolveError
 from wardrop.models.indexed import fill, values
-from wardrop.problems.dynamic_assignment.elastic import newton
-from wardrop.problems.dynamic_assignment.options import ElasticOptions
+from wardrop.problems.elastic_due import newton
+from wardrop.problems.elastic_due.options import ElasticOptions
 from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
 
 _SETTINGS = {

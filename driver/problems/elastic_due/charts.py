@@ -9,7 +9,7 @@ import pandas as pd
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.schedule import Commute, Schedule
 from wardrop.output.charts import Chart, convergence_charts
-from wardrop.problems.dynamic_assignment.elastic.answer import Arrivals
+from wardrop.problems.elastic_due.answer import Arrivals
 
 _GROUPS_NAMED = 8
 

@@ -12,7 +12,7 @@ from wardrop.data.case import Case
 from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.dynamic_assignment.schedule import Schedule
 from wardrop.data.errors import InputError, listing, refuse, suggestion
-from wardrop.problems.dynamic_assignment.options import ElasticOptions
+from wardrop.problems.elastic_due.options import ElasticOptions
 
 _MOST_SLICES = 100_000
 _LARGEST = 1e9

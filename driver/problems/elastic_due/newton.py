@@ -6,8 +6,8 @@ import numpy as np
 
 from wardrop.core.run import Run
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Schedule, Slices
-from wardrop.problems.dynamic_assignment.options import ElasticOptions
-from wardrop.solvers.dynamic_assignment.elastic_newton import Iterate, iterates
+from wardrop.problems.elastic_due.options import ElasticOptions
+from wardrop.solvers.elastic_due.newton import Iterate, iterates
 
 _GROWTH = 2.5
 _FIRST_SPREAD = 6.0

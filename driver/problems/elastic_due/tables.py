@@ -15,16 +15,16 @@ from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.tables.schema import Column, Table
-from wardrop.problems.dynamic_assignment.elastic.answer import (
+from wardrop.problems.dynamic_assignment.tables import present, read_loaded
+from wardrop.problems.elastic_due.answer import (
     Arrivals,
     Commuting,
     traffic_behind,
     traffic_of,
 )
-from wardrop.problems.dynamic_assignment.elastic.charts import charts_of
-from wardrop.problems.dynamic_assignment.elastic.inputs import least_times_to_go
-from wardrop.problems.dynamic_assignment.options import ElasticOptions
-from wardrop.problems.dynamic_assignment.tables import present, read_loaded
+from wardrop.problems.elastic_due.charts import charts_of
+from wardrop.problems.elastic_due.inputs import least_times_to_go
+from wardrop.problems.elastic_due.options import ElasticOptions
 
 
 def findings(commute: Commute, answer: Commuting, run: Run[ElasticOptions]) -> Findings:

@@ -21,7 +21,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute
-from wardrop.models.dynamic_assignment.elastic import parts
+from wardrop.models.elastic_due import parts
 from wardrop.models.indexed import by_id
 from wardrop.models.scaling import scale
 

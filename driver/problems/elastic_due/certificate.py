@@ -9,8 +9,8 @@ from wardrop.core.certificate import Certificate, Check, Claim
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 from wardrop.problems.dynamic_assignment.checks import gap_check, physical_checks
-from wardrop.problems.dynamic_assignment.elastic.answer import Arrivals, Commuting
 from wardrop.problems.dynamic_assignment.loading import Loaded
+from wardrop.problems.elastic_due.answer import Arrivals, Commuting
 
 _TOLERANCE = 1e-6
 _TRIPS_TOLERANCE = 1e-5

@@ -16,13 +16,13 @@ from wardrop.data.case import Case
 from wardrop.data.dynamic_assignment.schedule import Commute
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.examples import example
-from wardrop.models.dynamic_assignment.elastic import mpcc
-from wardrop.problems.dynamic_assignment.elastic import certificate, exact, newton
-from wardrop.problems.dynamic_assignment.elastic.answer import Commuting
-from wardrop.problems.dynamic_assignment.elastic.inputs import read_commute
-from wardrop.problems.dynamic_assignment.elastic.tables import findings, read_answer
-from wardrop.problems.dynamic_assignment.options import ELASTIC_DUE, ElasticOptions
+from wardrop.models.elastic_due import mpcc
 from wardrop.problems.dynamic_assignment.tables import mean_quickest_times
+from wardrop.problems.elastic_due import certificate, exact, newton
+from wardrop.problems.elastic_due.answer import Commuting
+from wardrop.problems.elastic_due.inputs import read_commute
+from wardrop.problems.elastic_due.options import ELASTIC_DUE, ElasticOptions
+from wardrop.problems.elastic_due.tables import findings, read_answer
 
 _MOST_EXACT_BY_DEFAULT, _MOST_FOR_EXACT, _MOST_FOR_NEWTON = 20_000, 200_000, 1_000_000
 _MOST_GROUPS = 8_000
