@@ -2,10 +2,15 @@
 
     pip install ".[ipopt,benchmarks]"
 
-The network "grid" is generated, and AequilibraE skips it.
+The network "grid" is generated, and AequilibraE skips it. The argument "command" times only the
+whole command, with its start-up.
 """
 
 import os
+import statistics
+import subprocess
+import sys
+import tempfile
 import time
 
 import harness
@@ -22,6 +27,7 @@ WAYS = (
     ("gradient-projection", 1e-12),
     ("exact", 1e-9),
 )
+COMMAND_FLAGS = "--method gradient-projection --gap 1e-12 --no-report"
 RUNS = [*((name, *way) for name in NETWORKS for way in WAYS), ("grid", "gradient-projection", 1e-8)]
 
 
@@ -102,6 +108,25 @@ def first_call():
     return time.process_time() - start
 
 
+def whole_command(repeats=7):
+    """The median seconds on the clock of the command, and of Python importing pandas."""
+    with tempfile.TemporaryDirectory() as folder:
+        solve = f"solve ue Winnipeg {COMMAND_FLAGS} --out out"
+        wd.write_case(wd.example("Winnipeg"), f"{folder}/Winnipeg")
+        commands = (["-m", "wardrop", *solve.split()], ["-c", "import pandas"])
+        # As after an installation, which leaves bytecode. The first round writes it.
+        settings = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+
+        def seconds(words):
+            start = time.perf_counter()
+            run = {"cwd": folder, "env": settings, "check": True, "capture_output": True}
+            subprocess.run([sys.executable, *words], **run)
+            return time.perf_counter() - start
+
+        rounds = [[seconds(words) for words in commands] for _ in range(1 + repeats)][1:]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
 def measure(network, method, gap):
     from grid_cases import grid_case
 
@@ -131,6 +156,11 @@ def rows():
 
 
 if __name__ == "__main__":
+    command, pandas = harness.in_own_process(whole_command)
+    print(f"wardrop solve ue Winnipeg {COMMAND_FLAGS}: {command:.2f} s in all,")
+    print(f"which is {command / pandas:.1f} times an import of pandas ({pandas:.2f} s)\n")
+    if sys.argv[1:] == ["command"]:
+        sys.exit()
     compiling = harness.in_own_process(first_call, cold=True)
     print(f"The first call of gradient-projection, which compiles: {compiling:.1f} s\n")
     harness.print_table(rows())

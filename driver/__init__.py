@@ -3,9 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-# Registers wardrop_ipopt and wardrop_highs with Pyomo's SolverFactory.
-import wardrop.solvers.backends.factory  # noqa: F401
 from wardrop.data.errors import InputError, SolveError
+from wardrop.solvers.backends import factory
 
 if TYPE_CHECKING:
     from wardrop.core.certificate import Certificate
@@ -69,6 +68,8 @@ __all__ = [
     "verify",
     "write_case",
 ]
+
+factory.register_with_pyomo()
 
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {

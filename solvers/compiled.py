@@ -1,10 +1,12 @@
 """How the inner loops are compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Indices: TypeAlias = NDArray[np.unsignedinteger[Any]]
@@ -24,3 +26,21 @@ def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         return numba.njit(function, cache=True, **options)
     except RuntimeError:
         return numba.njit(function, **options)
+
+
+@contextmanager
+def reporting_compilation(tell: Callable[[str], None]) -> Iterator[None]:
+    """Say when a kernel has to be compiled, which takes seconds where loading it takes none."""
+    compiled: list[Any] = []
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"].py_func.__module__.startswith("wardrop."):
+                compiled.append(started)
+                tell(f"Compiling the algorithm for its first use: part {len(compiled)}")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

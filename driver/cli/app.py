@@ -1,6 +1,9 @@
 """The commands. What is slow to load is imported by the command that needs it."""
 
+import atexit
+import gc
 import sys
+from copy import copy
 from pathlib import Path
 from typing import Annotated
 
@@ -75,12 +78,26 @@ def doctor() -> None:
     raise typer.Exit(0 if examine() else 1)
 
 
+def _narrowed(group: typer.Typer, words: list[str]) -> typer.Typer:
+    """With only the command that the words name, as Typer prepares every flag of all it has."""
+    narrow, word = copy(group), next(iter(words), None)
+    narrow.registered_commands = [c for c in group.registered_commands if word and c.name == word]
+    narrow.registered_groups = [copy(g) for g in group.registered_groups if g.name == word]
+    for inner in narrow.registered_groups:
+        assert inner.typer_instance is not None
+        inner.typer_instance = _narrowed(inner.typer_instance, words[1:])
+    return narrow if narrow.registered_commands or narrow.registered_groups else group
+
+
 def main() -> None:
+    # Searching the libraries' objects for cycles, while they load and at exit, is slow.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # Ids may hold letters that the terminal's encoding lacks.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:
-        app(prog_name="wardrop")
+        _narrowed(app, sys.argv[1:])(prog_name="wardrop")
     except (InputError, SolveError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -16,7 +16,6 @@ from wardrop.data.case import Case
 from wardrop.output.charts import Chart, draw_all
 from wardrop.output.folder import summary_header, write_output
 from wardrop.output.formats import formatted
-from wardrop.output.network_map import map_chart
 from wardrop.solvers.backends.base import SolverInfo
 
 
@@ -149,6 +148,8 @@ class Result:
 
     def _charts(self) -> list[Chart]:
         """None for a user's tables, whose columns may be spelled in any way."""
+        from wardrop.output.network_map import map_chart
+
         own, delays = self._findings.charts, self._findings.delays
         return [map_chart(self._record.case, self.tables, delays), *own] if own else []
 

@@ -10,7 +10,6 @@ from wardrop.core.accepted import AcceptedModels
 from wardrop.core.formulation import Formulation, name_of_part
 from wardrop.core.options import Options
 from wardrop.core.released import RENAMED, call_builder
-from wardrop.core.side_conditions import Customization
 from wardrop.core.solving import TIME_IS_UP, Duals, Solvers, reformulates_itself, solvers_for
 from wardrop.core.solving import Tuning as Tuning
 from wardrop.data.errors import InputError, SolveError
@@ -137,7 +136,9 @@ class Run(Generic[OptionsT]):
             share(model, RENAMED.get(self.problem, {}))
         self.formulation._check_parts(model)
 
-    def customized(self, model: Any, decisions: Any) -> Customization | None:  # TRANSITIONAL
+    def customized(self, model: Any, decisions: Any) -> Any:  # TRANSITIONAL
+        from wardrop.core.side_conditions import Customization
+
         return None if self.customize is None else Customization(model, self.customize, decisions)
 
     def solve(self, model: Any, tuning: Tuning | None = None, *, fall_back: bool = True) -> Outcome:

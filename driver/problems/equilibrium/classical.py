@@ -30,8 +30,20 @@ def iterate(
     module, function = ALGORITHMS[name]
     run.progress("Loading the compiled algorithm", 0.0)
     # Imported here because Numba is slow to load.
-    algorithm: Callable[[Assignment, Routes | None], Iterator[Iterate]]
+    from wardrop.solvers.compiled import reporting_compilation
+
     algorithm = getattr(import_module(f"wardrop.solvers.equilibrium.classical.{module}"), function)
+    with reporting_compilation(run.progress):
+        return _until_done(name, algorithm, assignment, run, start)
+
+
+def _until_done(
+    name: str,
+    algorithm: Callable[[Assignment, Routes | None], Iterator[Iterate]],
+    assignment: Assignment,
+    run: Run[EquilibriumOptions],
+    start: Routes | None,
+) -> Flows:
     gap, steps = run.options.gap, algorithm(assignment, start)
     best, gained, next_look = math.inf, 0, 0
     for number in count():

@@ -4,14 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from wardrop.core.certificate import Check
 from wardrop.core.run import Run, Tuning
 from wardrop.data.arrays import Floats, best_in_group, sum_by
 from wardrop.data.routes import Routes
-from wardrop.models.equilibrium import max_entropy
-from wardrop.models.indexed import values
 from wardrop.problems.equilibrium.flows import Flows
 from wardrop.solvers.equilibrium.detours import detours
 from wardrop.solvers.equilibrium.tied_routes import independent_links, tied_routes
@@ -29,6 +26,9 @@ _TUNING: Tuning = {
 
 def most_likely(flows: Flows, run: Run[Any]) -> Flows:
     """The same equilibrium, with its trips spread as evenly as it allows."""
+    from wardrop.models.equilibrium import max_entropy
+    from wardrop.models.indexed import values
+
     assignment = flows.assignment
     network, trips = assignment.network, assignment.demand.trips
     routes, price = _candidates(flows, _TIE), np.zeros(network.n_links)
@@ -56,7 +56,9 @@ def entropy_checks(flows: Flows) -> list[Check]:
     worth -= worth[best_in_group(routes.pair, -worth)][routes.pair]
     log_share = worth - np.log(sum_by(routes.pair, np.exp(worth), len(trips)))[routes.pair]
     share = routes.flow / trips[routes.pair]
-    shortfall = sum_by(routes.pair, xlogy(share, share) - share * log_share, len(trips))
+    shortfall = sum_by(
+        routes.pair, share * (np.log(np.maximum(share, 1e-300)) - log_share), len(trips)
+    )
     return [
         Check(
             "entropy_gap",

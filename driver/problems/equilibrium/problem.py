@@ -20,9 +20,6 @@ from wardrop.data.routes import Routes
 from wardrop.problems.equilibrium.certificate import certify
 from wardrop.problems.equilibrium.charts import charts_of
 from wardrop.problems.equilibrium.flows import Flows
-from wardrop.problems.equilibrium.generation import changed
-from wardrop.problems.equilibrium.generation.reading import uses_routes
-from wardrop.problems.equilibrium.generation.route_fit import with_fitted_routes
 from wardrop.problems.equilibrium.generation.start import TUNING, fixed_routes
 from wardrop.problems.equilibrium.inputs import Inputs, read_inputs
 from wardrop.problems.equilibrium.methods import FORMULATIONS, METHODS, generate_routes, warm_start
@@ -52,6 +49,8 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
         return read_inputs(self.case, run.options, run.notes)
 
     def build_model(self, inputs: Inputs, run: Run[EquilibriumOptions]) -> Built[Flows]:
+        from wardrop.problems.equilibrium.generation import changed
+
         routes = self._routes_needed(inputs, run)
         return Built(
             changed.build_over(inputs, run, routes),
@@ -61,6 +60,8 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
 
     def _routes_needed(self, inputs: Inputs, run: Run[EquilibriumOptions]) -> Routes:
         """Unless they are fixed, a model of routes gets those of its optimum, found by solving."""
+        from wardrop.problems.equilibrium.generation.reading import uses_routes
+
         if (fixed := fixed_routes(inputs.assignment, run)) is not None:
             return fixed
         start = starting_routes(inputs.assignment, warm_start(inputs, run.options))
@@ -70,6 +71,9 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
         return generate_routes(inputs, search)[1]
 
     def score_answer(self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]) -> Flows:
+        from wardrop.problems.equilibrium.generation import changed
+        from wardrop.problems.equilibrium.generation.route_fit import with_fitted_routes
+
         routes = fixed_routes(inputs.assignment, run)
         if routes is None and answer.routes is None:
             answer = with_fitted_routes(answer, run)
@@ -78,6 +82,8 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
     def certify_changed(
         self, inputs: Inputs, answer: Flows, run: Run[EquilibriumOptions]
     ) -> Certificate:
+        from wardrop.problems.equilibrium.generation import changed
+
         return changed.over_routes(run.accepted.certificate(), answer, run.options.gap)
 
     def certify_answer(
@@ -86,6 +92,8 @@ class _StaticAssignment(Problem[EquilibriumOptions, Inputs, Flows, EquilibriumRe
         certificate = certify(answer, run.options.gap, self._minimises)
         if answer.routes is not None or not certificate.passed:
             return certificate
+        from wardrop.problems.equilibrium.generation.route_fit import with_fitted_routes
+
         return certify(with_fitted_routes(answer, run), run.options.gap, self._minimises)
 
     def objective_of(
