@@ -30,6 +30,7 @@ TUNING: Tuning = {
     "HiGHS": [{"ipm_optimality_tolerance": tolerance} for tolerance in (1e-12, 1e-10, 1e-8)],
     "Ipopt": _ANY_MODEL,
 }
+_TRACE = 1e-9
 _MEHROTRA = {"mehrotra_algorithm": "yes", "min_refinement_steps": 0, "max_iter": 60}
 _FOR_CONVEX_QP: Tuning = {**TUNING, "Ipopt": [_PRECISE | _MEHROTRA, *_ANY_MODEL]}
 
@@ -159,7 +160,9 @@ def step_in(model: Any, stage: Stage) -> Step:
     flows = [pyo.value(flow, exception=False) or 0.0 for flow in route_flows_in(model, stage)]
     goal = next(model.component_data_objects(pyo.Objective, active=True), 0.0)
     objective = pyo.value(goal, exception=False)
-    return Step(np.array(flows, dtype=float), math.nan if objective is None else objective)
+    # Frozen, a solver's traces would be data of the later models, and contradict each other.
+    kept = np.where(np.abs(flows) > _TRACE, flows, 0.0)
+    return Step(kept, math.nan if objective is None else objective)
 
 
 def _step_of(program: GroupedLeastSquares, flows: Floats) -> Step:
