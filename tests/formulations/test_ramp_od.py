@@ -176,3 +176,12 @@ def test_a_changed_model_takes_back_its_own_tables(freeze):
     assert not problem.certify(
         wd.RampOD(problem.case, freeze=freeze).solve(method="active-set").tables
     )
+
+
+def test_a_changed_model_with_a_closed_ramp():
+    case = corridor(4)
+    case.inflows.loc[case.inflows["origin"].eq("on1"), "count"] = 0
+    problem = wd.RampOD(case, freeze="passed", customize=lambda model: None)
+    result = problem.solve(formulation="published")
+    assert result.certified, result.verdict
+    assert result.od_flows.query("origin == 'on1'")["flow"].eq(0).all()

@@ -25,14 +25,16 @@ from wardrop.strategies.time_stepping import time_stepping
 # An empty cohort leaves no interior. Its multipliers then blow up, and Ipopt divides by them the
 # errors that it compares with `tol`, so the unscaled error is bounded too.
 _PRECISE = {"tol": 1e-11, "dual_inf_tol": 1e-6, "acceptable_dual_inf_tol": 1e-6}
-_ANY_MODEL = [_PRECISE | {"mu_strategy": "adaptive"}, {}]
 TUNING: Tuning = {
     "HiGHS": [{"ipm_optimality_tolerance": tolerance} for tolerance in (1e-12, 1e-10, 1e-8)],
-    "Ipopt": _ANY_MODEL,
+    "Ipopt": [
+        # The quickest on a convex QP. It has no line search, which a changed model may need.
+        _PRECISE | {"mehrotra_algorithm": "yes", "min_refinement_steps": 0, "max_iter": 60},
+        _PRECISE | {"mu_strategy": "adaptive"},
+        {},
+    ],
 }
 _TRACE = 1e-9
-_MEHROTRA = {"mehrotra_algorithm": "yes", "min_refinement_steps": 0, "max_iter": 60}
-_FOR_CONVEX_QP: Tuning = {**TUNING, "Ipopt": [_PRECISE | _MEHROTRA, *_ANY_MODEL]}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,7 +94,7 @@ def through_time(solve: StepSolver, road: Expressway, run: Run[RampOdOptions]) -
 
 def by_model(recursion: Recursion, stage: Stage, run: Run[RampOdOptions]) -> Step:
     model = run.build(recursion.inputs(stage))
-    run.solve(model, TUNING if run.is_changed else _FOR_CONVEX_QP)
+    run.solve(model, TUNING)
     if run.is_changed:
         run.accept(model, place_of(stage))
         return step_in(model, stage)
