@@ -36,7 +36,7 @@ def _smooth(node: Any, weight: float, block: Any) -> Any:
     if not getattr(node, "is_expression_type", bool)() or isinstance(node, expr.LinearExpression):
         return node
     if isinstance(node, expr.AbsExpression):
-        if weight < 0 or node.is_fixed():
+        if weight < 0 or not node.is_potentially_variable():
             return node
         above, below = block.part.add(), block.part.add()
         block.difference.add(node.args[0] == above - below)
@@ -57,7 +57,11 @@ def _factors(node: Any) -> list[float]:
     if isinstance(node, expr.NegationExpression):
         return [-1.0]
     if isinstance(node, expr.ProductExpression):
-        return [pyo.value(other) if pyo.is_fixed(other) else 0.0 for other in node.args[::-1]]
-    if isinstance(node, expr.DivisionExpression) and pyo.is_fixed(node.args[1]):
-        return [1 / pyo.value(node.args[1]), 0.0]
+        return [_number(other) for other in node.args[::-1]]
+    if isinstance(node, expr.DivisionExpression) and (divisor := _number(node.args[1])):
+        return [1 / divisor, 0.0]
     return [0.0] * node.nargs()
+
+
+def _number(node: Any) -> float:
+    return 0.0 if pyo.is_potentially_variable(node) else pyo.value(node)
