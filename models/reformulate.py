@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import SumExpression
+from pyomo.core.expr import MonomialTermExpression, SumExpression
 from pyomo.mpec import Complementarity
 
 from wardrop.data.errors import InputError
@@ -80,10 +80,12 @@ def separate(model: Any) -> Any:
 
     def variable_for(side: Any, factor: float) -> Any:
         """A bound costs the solver less than a row, and holds at every iterate."""
-        if getattr(side, "is_variable_type", bool)() and not side.fixed:
-            if side.lb is None or side.lb < 0:
-                block.bounded.append((side, side.lower))
-                side.setlb(0)
+        is_multiple = isinstance(side, MonomialTermExpression) and pyo.value(side.args[0]) > 0
+        own = side.args[1] if is_multiple else side
+        if getattr(own, "is_variable_type", bool)() and not own.fixed:
+            if own.lb is None or own.lb < 0:
+                block.bounded.append((own, own.lower))
+                own.setlb(0)
             return side
         slack = block.slack.add()
         slack.set_value(max(pyo.value(side, exception=False) or 0.0, 0.0))

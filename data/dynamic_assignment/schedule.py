@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,8 @@ from wardrop.data.network import Network
 SLOWEST_CLOCK = 0.05
 """A link's capacity in a slice is counted for at least this share of a step, so that the
 conditions have a solution even where no first-in, first-out one exists."""
+PERTURBATION = 1e-6
+"""As a model is built. A solve takes it to about 1e-11, unless the user has set another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +50,10 @@ class Schedule:
 
 @dataclass(frozen=True, eq=False)
 class Commute:
-    """What an elastic equilibrium is given. It numbers afresh the links and nodes of some route.
+    """What a formulation of `elastic-due` is built from: dicts by id, and arrays by position.
 
-    Arrays by node leave out the destination, whose number as a link's head is len(nodes).
+    The links and nodes of some route are numbered afresh. Arrays by node
+    leave out the destination, whose number as a link's head is len(nodes).
     """
 
     queues: PointQueues
@@ -68,6 +72,55 @@ class Commute:
     @property
     def network(self) -> Network:
         return self.queues.network
+
+    @property
+    def step(self) -> float:
+        return self.schedule.step
+
+    @cached_property
+    def times(self) -> list[float]:
+        return list(self.schedule.times.tolist())
+
+    @cached_property
+    def node_ids(self) -> list[str]:
+        return list(self.network.node_ids[self.nodes].tolist())
+
+    @cached_property
+    def origin_ids(self) -> list[str]:
+        return list(self.network.node_ids[self.pairs.origin].tolist())
+
+    @cached_property
+    def ends(self) -> dict[str, tuple[str, str]]:
+        network, links = self.network, self.links
+        tail, head = (network.node_ids[end[links]].tolist() for end in (network.tail, network.head))
+        return dict(
+            zip(network.link_ids[links].tolist(), zip(tail, head, strict=True), strict=True)
+        )
+
+    @cached_property
+    def minutes(self) -> dict[str, float]:
+        return dict(zip(self.ends, self.free_flow_time.tolist(), strict=True))
+
+    @cached_property
+    def service_rate(self) -> dict[str, float]:
+        """Vehicles per minute."""
+        return dict(zip(self.ends, self.capacity.tolist(), strict=True))
+
+    @cached_property
+    def trips(self) -> dict[tuple[str, float], float]:
+        """By origin and work start."""
+        groups = product(self.origin_ids, self.schedule.work_start.tolist())
+        return dict(zip(groups, self.group_trips.ravel().tolist(), strict=True))
+
+    @cached_property
+    def schedule_cost(self) -> dict[tuple[float, float], float]:
+        """By time and work start."""
+        places = product(self.times, self.schedule.work_start.tolist())
+        return dict(zip(places, self.schedule.cost.ravel().tolist(), strict=True))
+
+    @cached_property
+    def group_trips(self) -> Floats:
+        return np.outer(self.pairs.trips, self.schedule.share)
 
     @property
     def size(self) -> int:
@@ -111,7 +164,7 @@ class Commute:
         spread = self.pairs.trips.sum() / len(self.schedule.times)
         return float(min(np.median(self.capacity) * self.schedule.step, spread))
 
-    def trickle(self, smoothing: float) -> float:
+    def perturbation(self, smoothing: float) -> float:
         """In typical flows, what every node sends so that the times of empty ones are pinned; and
         in steps, what a link takes so that no cycle is free. All together must not cause queues."""
         return smoothing / max(len(self.nodes), 20)
@@ -119,7 +172,7 @@ class Commute:
     def trips_by_group(self, travel_time: Floats) -> Floats:
         """The logit's answer to travel times by slice and origin."""
         chosen = special.softmax(self.schedule.utility(travel_time), axis=0)
-        return chosen * np.outer(self.pairs.trips, self.schedule.share)
+        return chosen * self.group_trips
 
     def advance(self, time_to_go: Floats) -> Floats:
         """By slice and node, and last the destination: the minutes that the slice takes to pass."""

@@ -35,7 +35,7 @@ RENAMED: dict[str, Mapping[str, str]] = {
     "duo": {},
     "dso": {},
     #
-    "elastic-due": {},
+    "elastic-due": {"trickle": "perturbation"},
 }
 """By problem, the components' released names and those that they have now."""
 

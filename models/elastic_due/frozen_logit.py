@@ -25,7 +25,8 @@ def build(commute: Commute, time_to_go: Floats) -> Any:
     """The times are by slice and node."""
     model = pyo.ConcreteModel("P-UE-ED: route and arrival time with the times at the nodes frozen")
     parts.add_flows(model, commute)
-    total, cost = parts.add_work_starts(model, commute)
+    parts.add_groups(model, commute)
+    total, cost = commute.trips, model.schedule_cost
     model.trips = trips = pyo.Var(
         model.slices,
         model.origins,
@@ -48,7 +49,7 @@ def build(commute: Commute, time_to_go: Floats) -> Any:
     def demand_is_met(model: Any, i: str, g: float) -> Any:
         return sum(trips[k, i, g] for k in model.slices) == total[i, g]
 
-    theta = commute.schedule.theta
+    theta = model.theta
     model.beckmann_with_entropy = pyo.Objective(
         expr=parts.add_frozen_queues(model, commute, time_to_go)
         + pyo.quicksum(q * (cost[k, g] + pyo.log(q) / theta) for (k, _, g), q in trips.items()),

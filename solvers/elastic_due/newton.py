@@ -45,7 +45,7 @@ class _Point(NamedTuple):
     time_to_go: Floats
 
 
-class _Pair(NamedTuple):
+class SmoothedPair(NamedTuple):
     """A smoothed complementarity condition, with its slopes in the variable and in the slack."""
 
     error: Floats
@@ -53,14 +53,14 @@ class _Pair(NamedTuple):
     by_slack: Floats
 
     @classmethod
-    def of(cls, variable: Floats, slack: Floats, smoothing: float) -> "_Pair":
+    def of(cls, variable: Floats, slack: Floats, smoothing: float) -> "SmoothedPair":
         root = np.sqrt(variable**2 + slack**2 + 2 * smoothing**2)
         return cls(variable + slack - root, 1 - variable / root + _DAMPING, 1 - slack / root)
 
 
 class _Errors(NamedTuple):
-    route: _Pair
-    queue: _Pair
+    route: SmoothedPair
+    queue: SmoothedPair
     balance: Floats
     trips: Floats
     clock_slope: Floats
@@ -117,17 +117,17 @@ class _System:
 
     def errors(self, point: _Point, smoothing: float) -> _Errors:
         commute = self._commute
-        step, trickle = commute.schedule.step, commute.trickle(smoothing)
+        step, perturbation = commute.schedule.step, commute.perturbation(smoothing)
         minutes = point.time_to_go.reshape(self._count, -1) * step
         trips = commute.trips_by_group(minutes[:, commute.origins]) / commute.typical_flow
-        balance = self._net_outflow @ point.flow - trickle
+        balance = self._net_outflow @ point.flow - perturbation
         balance[self._origins] -= trips.sum(axis=2).ravel()
         above = commute.advance(minutes)[:, commute.head].ravel() / step - self._slowest_clock
         root = np.sqrt(above**2 + 4 * smoothing**2)
         spare = self._slowest_clock + (above + root) / 2 - self._service * point.flow
-        excess = self._minutes + trickle + point.wait - self._fall @ point.time_to_go
-        route = _Pair.of(point.flow, excess, smoothing)
-        queue = _Pair.of(point.wait, spare, smoothing)
+        excess = self._minutes + perturbation + point.wait - self._fall @ point.time_to_go
+        route = SmoothedPair.of(point.flow, excess, smoothing)
+        queue = SmoothedPair.of(point.wait, spare, smoothing)
         return _Errors(route, queue, balance, trips, (1 + above / root) / 2)
 
     def step(

@@ -198,13 +198,6 @@ class Form:
         self.program = program = _Translation(model, conditions, with_objective)
         self.is_nonlinear = bool(program.nonlinear_rows) or program.nonlinear_objective is not None
         self._nlp = Nlp(program) if self.is_nonlinear else None
-        self.numbers = numbers = self._nlp.numbers if self._nlp else program.numbers()
-        self.m, self.n = numbers.matrix.shape
-        self.matrix, self.quadratic = Entries.of(numbers.matrix), Entries.of(numbers.hessian)
-        self.bounds = Bounds(
-            np.concatenate([numbers.lower, numbers.row_lower]),
-            np.concatenate([numbers.upper, numbers.row_upper]),
-        )
         self.discrete = np.flatnonzero([not one.is_continuous() for one in program.variables])
         for variable in (program.variables[j] for j in self.discrete):
             if not variable.is_integer():
@@ -212,6 +205,23 @@ class Form:
                     f"The domain of {variable.name} is neither an interval nor a run of integers. "
                     "Write it with binary variables."
                 )
+        self._read_numbers()
+
+    def update(self) -> None:
+        """After the model's parameters have changed."""
+        if self._nlp is not None:
+            self._nlp.update()
+        self._read_numbers()
+
+    def _read_numbers(self) -> None:
+        program = self.program
+        self.numbers = numbers = self._nlp.numbers if self._nlp else program.numbers()
+        self.m, self.n = numbers.matrix.shape
+        self.matrix, self.quadratic = Entries.of(numbers.matrix), Entries.of(numbers.hessian)
+        self.bounds = Bounds(
+            np.concatenate([numbers.lower, numbers.row_lower]),
+            np.concatenate([numbers.upper, numbers.row_upper]),
+        )
         self.pairs: Ints = self.n + np.array(program.pairs, dtype=np.int64).reshape(-1, 2)
         """For each complementarity condition, the positions of its sides among the levels."""
         first, second = self.pairs.T

@@ -79,7 +79,7 @@ def test_spreading_the_peak_until_nobody_queues_is_rejected():
         "link_id time entered left",
         *(("bridge", t, 10 * min(t + 53, 60), 10 * max(t + 48, 0)) for t in (-53, -48, 7, 12)),
     )
-    assert failures(curves, bottleneck()) == {"choice_gap"}
+    assert failures(curves, bottleneck()) == {"choice_gap", "origin_choice_gap"}
 
 
 @pytest.mark.parametrize("share", [0.999, 0])

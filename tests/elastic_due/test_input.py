@@ -4,7 +4,6 @@ import datetime
 import math
 from dataclasses import replace
 
-import pyomo.environ as pyo
 import pytest
 from elastic_due.commuter_cases import TRIPS, bottleneck, tandem
 
@@ -98,8 +97,6 @@ def test_customize_is_never_polished_away():
     capped = Elastic(small()).solve(customize=cap(longest - 0.01))
     assert not capped.certified
     assert capped.slice_flows["wait"].max() <= longest - 0.01
-    with pytest.raises(wd.InputError, match="no place for an objective"):
-        Elastic(small()).solve(customize=lambda m: m.add_component("aim", pyo.Objective(expr=0)))
 
 
 def test_a_large_model_starts_from_newton_and_says_so(monkeypatch):

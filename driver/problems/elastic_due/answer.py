@@ -34,24 +34,36 @@ class Arrivals:
 
 @dataclass(frozen=True, eq=False)
 class Commuting:
+    commute: Commute
+    """With the step that was taken, and the parameters of a changed model."""
     loaded: Loaded
     arrivals: Arrivals | None = None
     slices: Slices | None = None
-    """Only with the arrivals. Its times to go are the least that its waits allow."""
+    """Only with the arrivals."""
+    by_group: Floats | None = None
+    """The trips by slice, origin and group, unless the answer was read from tables."""
 
     @classmethod
-    def of(cls, commute: Commute, found: Slices, check: Callable[[], None]) -> Self:
-        flow, wait = np.maximum(found.flow, 0.0), np.maximum(found.wait, 0.0)
-        slices = Slices(flow, wait, least_times_to_go(commute, wait))
-        travel_time = slices.time_to_go[:, commute.origins]
-        arrivals = Arrivals(commute.trips_by_group(travel_time).sum(axis=2), travel_time)
+    def of_flows(cls, commute: Commute, found: Slices, check: Callable[[], None]) -> Self:
+        """With the least times to go that its waits allow, and the logit's trips at those."""
+        times = least_times_to_go(commute, found.wait)
+        by_group = commute.trips_by_group(times[:, commute.origins])
+        return cls.of(commute, replace(found, time_to_go=times), by_group, check)
+
+    @classmethod
+    def of(
+        cls, commute: Commute, found: Slices, by_group: Floats, check: Callable[[], None]
+    ) -> Self:
+        flow = np.maximum(found.flow, 0.0)
+        slices = Slices(flow, np.maximum(found.wait, 0.0), found.time_to_go)
+        arrivals = Arrivals(by_group.sum(axis=2), slices.time_to_go[:, commute.origins])
         traffic, by_link = (
             traffic_of(commute, arrivals),
             np.zeros((len(flow), commute.network.n_links)),
         )
         by_link[:, commute.links] = flow
         routes = routes_of_slices(traffic, by_link, _in_order(commute, arrivals))
-        return cls(load(traffic, routes, check), arrivals, slices)
+        return cls(commute, load(traffic, routes, check), arrivals, slices, by_group)
 
 
 def traffic_of(commute: Commute, arrivals: Arrivals) -> Traffic:

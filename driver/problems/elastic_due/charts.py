@@ -14,8 +14,9 @@ from wardrop.problems.elastic_due.answer import Arrivals
 _GROUPS_NAMED = 8
 
 
-def charts_of(commute: Commute, arrivals: Arrivals, history: list[dict[str, Any]]) -> list[Chart]:
-    by_group = commute.trips_by_group(arrivals.travel_time).sum(axis=1)
+def charts_of(
+    commute: Commute, arrivals: Arrivals, by_group: Floats, history: list[dict[str, Any]]
+) -> list[Chart]:
     travel_time = arrivals.travel_time @ commute.pairs.trips / commute.pairs.trips.sum()
     return [
         Chart(

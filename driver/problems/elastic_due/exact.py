@@ -1,170 +1,190 @@
-"""The method `exact`: Ipopt drives the complementarity gap to 0, as theta rises.
+"""The strategy of `mpcc`: continuation in theta, and then in the barrier on the products.
 
-With a barrier b, the gap is least where every product equals b. Theta rises at the first barrier,
-and the barrier then falls. Left to lower it unaided, Ipopt loses that path and crawls.
+With a barrier b, the sum of the products is least where each equals b. Left to lower the barrier
+unaided, Ipopt loses that path and crawls. Newton steps then remove what the last barrier leaves,
+and are kept only if they satisfy the model.
 """
 
 import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from wardrop.core.run import NO_MUMPS_SCALING, Run
 from wardrop.data.arrays import largest
-from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Slices
-from wardrop.data.errors import InputError, SolveError
-from wardrop.models.indexed import fill, values
-from wardrop.problems.elastic_due import newton
+from wardrop.data.dynamic_assignment.schedule import PERTURBATION, Commute, Slices
+from wardrop.data.errors import SolveError
+from wardrop.models import reformulate
 from wardrop.problems.elastic_due.options import ElasticOptions
-from wardrop.solvers.complementarity import is_complementarity_problem, minimise_products
+from wardrop.problems.elastic_due.values import commute_in, part_of, set_part, slices_in, write
+from wardrop.solvers.elastic_due import any_model, path
+from wardrop.solvers.elastic_due.newton import Iterate
+from wardrop.solvers.optimality.form import Form
+from wardrop.strategies.continuation import continuation
 
 _SETTINGS = {
     **NO_MUMPS_SCALING,
     "min_refinement_steps": 0,
-    "max_iter": 300,
+    "max_iter": 100,
     # These are the multipliers where every product equals the barrier, as it does at the start.
     "bound_mult_init_method": "mu-based",
     "constr_mult_init_max": 0.0,
 }
 _BARRIERS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
-_PARTS = (
-    *("slices", "theta", "trickle", "flow", "wait", "time_to_go", "stretch", "expected_cost"),
-    *("route_choice", "queueing", "clock"),
-)
+_NEXT_TO_NONE = 1e-9
+"""The smoothing to start from where values should be a solution already."""
 _POLISHABLE = 0.1
 """The most that polishing may move a time, in steps."""
-_HONOURED = 1e-4
 _MOST_FROM_SCRATCH = 8_000
 """Beyond this size, Ipopt takes minutes over a path that Newton's method follows in seconds."""
 
 
-def build(commute: Commute, run: Run[ElasticOptions]) -> Any:
-    model = run.build(commute, needs=_PARTS)
-    _start_from(model, commute, Slices.empty(commute))
-    return model
+def reporter(run: Run[ElasticOptions], stage: str = "newton") -> path.Report:
+    def report(theta: float, error: float) -> None:
+        run.check_time()
+        run.record(len(run.history) + 1, error, theta=theta, stage=stage)
+        run.progress(f"Theta {theta:.3g}, {stage}, residual {error:.0e}")
+
+    return report
 
 
-def solve(commute: Commute, run: Run[ElasticOptions]) -> Slices:
-    model = _prepared(commute, run)
-    if run.customize is not None:
-        return _customised(model, commute, run)
-    trouble = "The model is large."
-    if commute.size <= _MOST_FROM_SCRATCH:
+def solve(model: Any, commute: Commute, run: Run[ElasticOptions], *, is_warm: bool = False) -> None:
+    """Leaves the answer in the model. An objective is minimised from an equilibrium."""
+    goals = list(model.component_data_objects(pyo.Objective, active=True))
+    for goal in goals:
+        goal.deactivate()
+    try:
+        _Path(model, commute, run).solve(is_warm=is_warm)
+    finally:
+        for goal in goals:
+            goal.activate()
+    if goals:
+        run.solve(model)
+
+
+def sharpen(model: Any, commute: Commute, run: Run[ElasticOptions]) -> None:
+    """The model's values give way to a solution close by, if there is one."""
+    _Path(model, commute, run).polish_by_model(_NEXT_TO_NONE)
+
+
+class _Path:
+    def __init__(self, model: Any, commute: Commute, run: Run[ElasticOptions]) -> None:
+        self._model, self._run, self._commute = model, run, commute_in(model, commute)
+        set_part(model, "free_time_to_go", self._commute.free_time_to_go)
+        own = pyo.value(model.perturbation)
+        is_ours = own in (PERTURBATION, self._commute.perturbation(math.sqrt(_BARRIERS[-1])))
+        self._least_perturbation = 0.0 if is_ours else own
+
+    def solve(self, *, is_warm: bool) -> None:
+        commute, run, theta = self._commute, self._run, self._commute.schedule.theta
+        trouble = "" if is_warm else "The model is large. "
+        if commute.size <= _MOST_FROM_SCRATCH and not is_warm:
+            trouble = "Ipopt ended at a local minimum of the complementarity gap. "
+            stages = [(lower, _BARRIERS[0]) for lower in path.thetas(commute.schedule)]
+            try:
+                self._follow(Slices.empty(commute), stages + [(theta, b) for b in _BARRIERS[1:]])
+                if self._polish():
+                    return
+            except SolveError as error:
+                run.check_time()
+                trouble = f"{error} "
+        run.notes.append(
+            f"{trouble}Newton's method supplied the point that the solver started from."
+        )
+        # Newton's method knows the model's parameters, but no other change to it.
+        barriers = _BARRIERS[-1:] if run.is_built_in else _BARRIERS
+        start = path.smoothed(commute, reporter(run), math.sqrt(barriers[0]))
         try:
-            if (found := _polished(commute, run, _homotopy(model, commute, run))) is not None:
-                return found
-            trouble = "Ipopt ended at a local minimum of the complementarity gap."
+            self._follow(start, [(theta, barrier) for barrier in barriers], barriers[0])
         except SolveError as error:
             run.check_time()
-            trouble = str(error)
-    run.notes.append(f"{trouble} Newton's method supplied the point that the solver started from.")
-    barrier = _BARRIERS[-1]
-    _start_from(model, commute, newton.smoothed(commute, run, math.sqrt(barrier)), barrier)
-    rough = _solve_at(model, commute, run, barrier, barrier)
-    if (found := _polished(commute, run, rough)) is None:
-        run.stopped = "The solver did not close the complementarity gap. Try the method newton."
-    return found or rough
+            if not self._keep(path.solve(commute, reporter(run))):
+                raise
+            run.notes.append(f"{error} The answer is Newton's, and satisfies the model.")
+            run.solvers.main = None
+            return
+        if not self._polish():
+            run.stopped = "The solver did not close the complementarity gap."
 
-
-def _customised(model: Any, commute: Commute, run: Run[ElasticOptions]) -> Slices:
-    """Polishing knows the plain problem only, so it must not undo what customize did."""
-    run.notes.append(
-        "The certificate judges the answer by the plain problem: it does not check what customize "
-        "changed."
-    )
-    rough = _homotopy(model, commute, run)
-    if (found := _polished(commute, run, rough)) is not None:
-        model.trickle = 0.0
-        _start_from(model, commute, found)
-        rooms = [row.slack() for row in model.component_data_objects(pyo.Constraint, active=True)]
-        for x in model.component_data_objects(pyo.Var):
-            rooms += [x.value - x.lb] if x.has_lb() and x.value is not None else []
-            rooms += [x.ub - x.value] if x.has_ub() and x.value is not None else []
-        if min(rooms) >= -_HONOURED * max(commute.typical_flow, 1.0):
-            return found
-    run.stopped = "The answer to the customised model is no equilibrium of the plain one."
-    return rough
-
-
-def _prepared(commute: Commute, run: Run[ElasticOptions]) -> Any:
-    run.progress("Building the model", 0.0)
-    model = build(commute, run)
-    if run.customize is not None:
-        run.customize(model)
-    if not is_complementarity_problem(model) or model.theta.value != commute.schedule.theta:
-        raise InputError(
-            "The model of elastic-due has no place for an objective, and its theta is set as it is "
-            "solved. Change the case's schedule, or give a schedule_cost, instead."
+    def _perturb(self, smoothing: float) -> None:
+        self._model.perturbation = max(
+            self._commute.perturbation(smoothing), self._least_perturbation
         )
-    _minimise_gap(model)
-    return model
 
+    def _follow(
+        self, start: Slices, stages: Sequence[tuple[float, float]], last: float | None = None
+    ) -> None:
+        """`last` is the barrier at which the start was found, if it is a warm one."""
+        model, run = self._model, self._run
 
-def _minimise_gap(model: Any) -> None:
-    """The first side of a built-in condition is a variable's bound, which needs no row or copy."""
-    families = (model.route_choice, model.queueing, model.clock)
-    sides = [
-        [side.args[1] - side.args[0] for side in condition._args]
-        for family in families
-        for condition in family.values()
-        if condition.active
-    ]
-    for family in families:
-        model.del_component(family)
-    minimise_products(model)
-    model.slack = pyo.Constraint(range(len(sides)), rule=lambda _, n: sides[n][1] >= 0)
-    model.complementarity_gap.expr += pyo.quicksum(first * second for first, second in sides)
+        def solve_at(stage: tuple[float, float]) -> None:
+            nonlocal start, last
+            (theta, barrier), tolerance = stage, math.sqrt(stage[1]) / 10
+            settings = {"mu_target": barrier, "tol": tolerance, "constr_viol_tol": tolerance}
+            settings["compl_inf_tol"] = barrier
+            if last is not None:
+                settings |= {"mu_init": last, "bound_push": last / 1e4}
+                settings["slack_bound_push"] = last / 1e4
+            if last is None or stage == stages[0] or theta != model.theta.value:
+                write(model, self._commute.with_theta(theta), start, last or 0.0)
+            model.theta = theta
+            self._perturb(math.sqrt(barrier))
+            outcome = run.solve(model, {"Ipopt": [_SETTINGS | settings]})
+            reporter(run, "solver")(theta, (outcome.objective or 0.0) / (len(block.product) or 1))
+            start, last = slices_in(model), barrier
 
+        with self._as_products() as block:
+            continuation(stages, solve_at)
 
-def _homotopy(model: Any, commute: Commute, run: Run[ElasticOptions]) -> Slices:
-    path = [(theta, _BARRIERS[0]) for theta in newton.thetas(commute.schedule)]
-    path += [(commute.schedule.theta, barrier) for barrier in _BARRIERS[1:]]
-    slices, last = Slices.empty(commute), None
-    for number, (theta, barrier) in enumerate(path):
-        run.progress(f"Ipopt at theta {theta:.3g}, barrier {barrier:.0e}", number / len(path))
-        _start_from(model, commute.with_theta(theta), slices, last or 0.0)
-        slices, last = _solve_at(model, commute, run, barrier, last), barrier
-    return slices
+    @contextmanager
+    def _as_products(self) -> Iterator[Any]:
+        block = reformulate.minimise_products(self._model)
+        try:
+            yield block
+        finally:
+            self._model.theta = self._commute.schedule.theta
+            self._run.duals = self._run.duals.without(block)
+            reformulate.restore(self._model)
 
+    def _polish(self) -> bool:
+        """By the built-in's equations, which are quicker, and else by the model's own."""
+        commute, rough = self._commute, slices_in(self._model)
+        if (found := path.polish(commute, reporter(self._run), rough)) is not None:
+            moved = largest((found.slices.time_to_go - rough.time_to_go)[:, commute.origins])
+            if moved <= _POLISHABLE * commute.step and self._keep(found):
+                return True
+        return self.polish_by_model(math.sqrt(_BARRIERS[-1]))
 
-def _solve_at(
-    model: Any, commute: Commute, run: Run[ElasticOptions], barrier: float, last: float | None
-) -> Slices:
-    """`last` is the barrier at which the start was found, if it is a warm one."""
-    model.trickle = commute.trickle(math.sqrt(barrier))
-    tolerance = math.sqrt(barrier) / 10
-    settings = {"mu_target": barrier, "tol": tolerance, "constr_viol_tol": tolerance}
-    settings["compl_inf_tol"] = barrier
-    if last is not None:
-        settings |= {"mu_init": last, "bound_push": last / 1e4, "slack_bound_push": last / 1e4}
-    outcome = run.solve(model, {"Ipopt": [_SETTINGS | settings]})
-    newton.record(run, "solver", model.theta.value, (outcome.objective or 0.0) / len(model.slack))
-    return _read(model)
+    def _keep(self, found: Iterate) -> bool:
+        model, commute = self._model, self._commute
 
+        def put() -> None:
+            self._perturb(found.smoothing)
+            write(model, commute, found.slices)
 
-def _polished(commute: Commute, run: Run[ElasticOptions], rough: Slices) -> Slices | None:
-    """The last barrier leaves degenerate conditions at its square root, and a trickle."""
-    run.progress("Polishing the answer", 1.0)
-    found = newton.polish(commute, run, rough)
-    if found is None:
-        return None
-    moved = largest((found.time_to_go - rough.time_to_go)[:, commute.origins])
-    return found if moved <= _POLISHABLE * commute.schedule.step else None
+        least = part_of(model, "least_advance")
+        if least is not None and path.is_slowed(commute, found.slices):
+            usual, least.value = least.value, 0.0
+            if self._satisfies(put):
+                return True
+            least.value = usual
+        return self._satisfies(put)
 
+    def polish_by_model(self, smoothing: float) -> bool:
+        def prepare(smoothing: float) -> None:
+            self._run.check_time()
+            self._perturb(smoothing)
 
-def _start_from(model: Any, commute: Commute, slices: Slices, barrier: float = 0.0) -> None:
-    schedule, advance = commute.schedule, commute.advance(slices.time_to_go)[:, :-1]
-    model.theta = schedule.theta
-    short = SLOWEST_CLOCK * schedule.step - advance
-    stretch = (short + np.sqrt(short**2 + 4 * barrier)) / 2
-    fill(model.flow, np.maximum(slices.flow, 0.0))
-    fill(model.wait, np.maximum(slices.wait, 0.0))
-    fill(model.time_to_go, slices.time_to_go)
-    fill(model.stretch, stretch)
-    fill(model.expected_cost, schedule.expected_cost(slices.time_to_go[:, commute.origins]))
+        def steps() -> None:
+            form = Form(self._model, reformulate.conditions_of(self._model), with_objective=False)
+            any_model.sharpen(form, smoothing, prepare)
 
+        return self._satisfies(steps)
 
-def _read(model: Any) -> Slices:
-    families = (model.flow, model.wait, model.time_to_go)
-    return Slices(*(values(family).reshape(len(model.slices), -1) for family in families))
+    def _satisfies(self, put: Callable[[], None]) -> bool:
+        before = self._model.perturbation.value
+        if not (is_kept := self._run.polish(self._model, put)):
+            self._model.perturbation = before
+        return is_kept

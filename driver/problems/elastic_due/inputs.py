@@ -1,5 +1,7 @@
 """From a case to commuters on point queues."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
@@ -15,6 +17,39 @@ from wardrop.solvers.shortest_paths import shortest_trees
 
 BRIEFEST = 1e-3
 """No slice sets out in less than this share of a step."""
+_MOST_FLOWS, _MOST_GROUPS = 1_000_000, 8_000
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    case: Case
+    options: ElasticOptions
+    commute: Commute
+
+    def at_step(self, step: float) -> Commute:
+        if step == self.commute.step:
+            return self.commute
+        return read_inputs(self.case, self.options.updated({"step": step}), []).commute
+
+
+def read_inputs(case: Case, options: ElasticOptions, notes: list[str]) -> Inputs:
+    commute = read_commute(case, options, notes)
+    refuse_above(_MOST_FLOWS, commute)
+    if commute.group_trips.size > _MOST_GROUPS:
+        raise InputError(
+            f"{len(commute.pairs):,} origins with {len(commute.schedule.share):,} work start "
+            f"times make more than {_MOST_GROUPS:,} groups. Merge some of the times."
+        )
+    return Inputs(case, options, commute)
+
+
+def refuse_above(most: int, commute: Commute, remedy: str = "") -> None:
+    if commute.size > most:
+        raise InputError(
+            f"{len(commute.schedule.times):,} slices on {len(commute.links):,} links make "
+            f"{commute.size:,} flows, and more than {most:,} would exhaust the machine. Take a "
+            f"larger step or fewer work start times{remedy}."
+        )
 
 
 def read_commute(case: Case, options: ElasticOptions, notes: list[str]) -> Commute:

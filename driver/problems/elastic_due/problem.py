@@ -2,75 +2,42 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.formulation import Method
+from wardrop.core.formulation import Built
 from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
 from wardrop.core.run import Run
 from wardrop.data.case import Case
-from wardrop.data.dynamic_assignment.schedule import Commute
-from wardrop.data.errors import InputError, SolveError
-from wardrop.data.examples import example
-from wardrop.models.elastic_due import mpcc
+from wardrop.data.errors import InputError
+from wardrop.models.indexed import by_id
 from wardrop.problems.dynamic_assignment.tables import mean_quickest_times
-from wardrop.problems.elastic_due import certificate, exact, newton
+from wardrop.problems.elastic_due import certificate, exact, methods
 from wardrop.problems.elastic_due.answer import Commuting
-from wardrop.problems.elastic_due.inputs import read_commute
-from wardrop.problems.elastic_due.options import ELASTIC_DUE, ElasticOptions
-from wardrop.problems.elastic_due.tables import findings, read_answer
+from wardrop.problems.elastic_due.inputs import Inputs, least_times_to_go, read_commute, read_inputs
+from wardrop.problems.elastic_due.options import ELASTIC_DUE, STEPS, ElasticOptions
+from wardrop.problems.elastic_due.tables import findings, read_answer, step_of
+from wardrop.problems.elastic_due.values import commute_in, write
 
-_MOST_EXACT_BY_DEFAULT, _MOST_FOR_EXACT, _MOST_FOR_NEWTON = 20_000, 200_000, 1_000_000
-_MOST_GROUPS = 8_000
-
-
-def _refuse_above(most: int, commute: Commute, remedy: str = "") -> None:
-    if commute.size > most:
-        raise InputError(
-            f"{len(commute.schedule.times):,} slices on {len(commute.links):,} links make "
-            f"{commute.size:,} flows, and more than {most:,} would exhaust the machine. Take a "
-            f"larger step or fewer work start times{remedy}."
-        )
+_MOST_EXACT_BY_DEFAULT = 20_000
 
 
-def _check_window(commute: Commute) -> None:
-    window = float(np.ptp(commute.schedule.bounds))
-    needed = commute.pairs.trips.sum() / commute.capacity[commute.head == len(commute.nodes)].sum()
-    if needed > window:
-        raise SolveError(
-            f"There is no solution: the links into the destination need {needed:,.4g} minutes to "
-            f"let all trips through, and the window has {window:g}. Make first_arrival earlier or "
-            "last_arrival later."
-        )
-
-
-def _exact(commute: Commute, run: Run[ElasticOptions]) -> Commuting:
-    _refuse_above(_MOST_FOR_EXACT, commute, ", or use the method newton")
-    _check_window(commute)
-    return Commuting.of(commute, exact.solve(commute, run), run.check_time)
-
-
-def _newton(commute: Commute, run: Run[ElasticOptions]) -> Commuting:
-    _check_window(commute)
-    return Commuting.of(commute, newton.solve(commute, run), run.check_time)
-
-
-class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Result]):
+class ElasticDynamicEquilibrium(
+    Problem[ElasticOptions, Inputs, Commuting, Result],
+    name=ELASTIC_DUE,
+    formulations=methods.FORMULATIONS,
+    methods=methods.METHODS,
+):
     """Trips to one destination take the quickest routes, and choose by logit when to arrive."""
-
-    _entry = ELASTIC_DUE
-    _formulations: ClassVar = {"mpcc": mpcc.build}
-    _methods: ClassVar = {"exact": Method.exact(_exact), "newton": Method(_newton)}
-    _formulations_agree = True
-    _default_solver = "ipopt"
-    _result_type = Result
 
     @classmethod
     def _sample(cls) -> Case:
+        from wardrop.data.examples import example
+
         case = example("commute")
         assert case.trips is not None
         schedule = {**(case.schedule or {}), "first_arrival": -8, "last_arrival": 3}
@@ -80,40 +47,81 @@ class ElasticDynamicEquilibrium(Problem[ElasticOptions, Commute, Commuting, Resu
         size = read_commute(self.case, self._options.updated(options), []).size
         return "exact" if size <= _MOST_EXACT_BY_DEFAULT else "newton"
 
-    def read_inputs(self, run: Run[ElasticOptions]) -> Commute:
-        commute = read_commute(self.case, run.options, run.notes)
-        _refuse_above(_MOST_FOR_NEWTON, commute)
-        if len(commute.pairs) * len(commute.schedule.share) > _MOST_GROUPS:
-            raise InputError(
-                f"{len(commute.pairs):,} origins with {len(commute.schedule.share):,} work start "
-                f"times make more than {_MOST_GROUPS:,} groups. Merge some of the times."
-            )
-        return commute
+    def read_inputs(self, run: Run[ElasticOptions]) -> Inputs:
+        return read_inputs(self.case, run.options, run.notes)
 
-    def _build(self, inputs: Commute, run: Run[ElasticOptions]) -> Any:
-        _refuse_above(_MOST_FOR_EXACT, inputs)
-        return exact.build(inputs, run)
+    def build_model(self, inputs: Inputs, run: Run[ElasticOptions]) -> Built[Commuting]:
+        commute = inputs.commute
+        return Built(
+            methods.build(commute, run),
+            read=lambda model, run: methods.answer_in(model, commute, run),
+            solve=lambda model, run: exact.solve(model, commute, run),
+        )
+
+    def score_answer(
+        self, inputs: Inputs, answer: Commuting, run: Run[ElasticOptions]
+    ) -> Commuting:
+        if answer.slices is None or answer.arrivals is None:
+            raise InputError(
+                "A changed model of elastic-due is certified by its slices. Give the tables "
+                "arrivals and slice_flows beside the curves."
+            )
+        model, stated = methods.build(answer.commute, run), answer.slices
+        commute = commute_in(model, answer.commute)
+        times = least_times_to_go(commute, stated.wait)
+        times[:, commute.origins] = answer.arrivals.travel_time
+        write(model, commute, replace(stated, time_to_go=times))
+        if pyo.Objective in model.collect_ctypes(active=True):
+            held = {"flow": by_id(stated.flow, model.flow), "wait": by_id(stated.wait, model.wait)}
+            run.score(model, held)
+        else:
+            exact.sharpen(model, commute, run)
+            run.accept(model)
+        found = methods.answer_in(model, commute, run)
+        for check in certificate.agreement(answer, found):
+            run.accepted.add_check(check, "")
+        return replace(found, loaded=replace(found.loaded, curves=answer.loaded.curves))
 
     def certify_answer(
-        self, inputs: Commute, answer: Commuting, run: Run[ElasticOptions]
+        self, inputs: Inputs, answer: Commuting, run: Run[ElasticOptions]
     ) -> Certificate:
-        judged = certificate.certify(inputs, answer, run.options.gap)
-        if run.history and not run.stopped:
-            run.stopped = certificate.advice(inputs, judged)
-        return judged
+        return _advised(certificate.certify(answer, run.options.gap), answer, run)
 
-    def objective_of(self, inputs: Commute, answer: Commuting, run: Run[ElasticOptions]) -> float:
-        return answer.loaded.total_travel_time
+    def certify_changed(
+        self, inputs: Inputs, answer: Commuting, run: Run[ElasticOptions]
+    ) -> Certificate:
+        return _advised(certificate.of_changed(run.accepted.certificate(), answer), answer, run)
 
-    def unique_part(self, inputs: Commute, answer: Commuting) -> pd.Series:
+    def objective_of(self, inputs: Inputs, answer: Commuting, run: Run[ElasticOptions]) -> float:
+        own = run.accepted.objective
+        return answer.loaded.total_travel_time if own is None else own
+
+    def unique_part(self, inputs: Inputs, answer: Commuting) -> pd.Series:
         return mean_quickest_times(answer.loaded)
 
-    def write_tables(
-        self, inputs: Commute, answer: Commuting, run: Run[ElasticOptions]
-    ) -> Findings:
-        return findings(inputs, answer, run)
+    def write_tables(self, inputs: Inputs, answer: Commuting, run: Run[ElasticOptions]) -> Findings:
+        run.options = run.options.updated({"step": answer.commute.step})
+        return findings(answer, run)
 
     def read_tables(
-        self, inputs: Commute, tables: Mapping[str, pd.DataFrame], run: Run[ElasticOptions]
+        self, inputs: Inputs, tables: Mapping[str, pd.DataFrame], run: Run[ElasticOptions]
     ) -> Commuting:
-        return read_answer(inputs, tables)
+        """A step that was left out is that of the arrivals, or the first that fits the curves."""
+        if run.options.step is not None:
+            return read_answer(inputs.commute, tables)
+        if "arrivals" in tables:
+            return read_answer(inputs.at_step(step_of(tables)), tables)
+        first = read_answer(inputs.commute, tables)
+        for step in STEPS if not run.is_changed else ():
+            if step < STEPS[0] and inputs.commute.size / step > methods.MOST_REFINED:
+                break
+            answer = first if step == STEPS[0] else read_answer(inputs.at_step(step), tables)
+            if certificate.follows_the_logit(answer, run.options.gap):
+                return answer
+        return first
+
+
+def _advised(found: Certificate, answer: Commuting, run: Run[ElasticOptions]) -> Certificate:
+    if run.history and not run.stopped:
+        run.stopped = certificate.advice(answer.commute, found)
+    return found

@@ -12,7 +12,7 @@ from wardrop.data.case import Case
 from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.dynamic_assignment.schedule import Schedule
 from wardrop.data.errors import InputError, listing, refuse, suggestion
-from wardrop.problems.elastic_due.options import ElasticOptions
+from wardrop.problems.elastic_due.options import STEPS, ElasticOptions
 
 _MOST_SLICES = 100_000
 _LARGEST = 1e9
@@ -55,7 +55,8 @@ def check_schedule(case: Case) -> list[Diagnostic]:
 def read_schedule(case: Case, options: ElasticOptions, notes: list[str]) -> Schedule:
     place = _place(case)
     settings = _checked(case, place, options, notes)
-    times = _times(settings, options.step, place, notes)
+    step = float(options.step or STEPS[0])
+    times = _times(settings, step, place, notes)
     work_start, share = _groups(settings, place, notes)
     if len(outside := work_start[(work_start < times[0]) | (work_start > times[-1])]):
         notes.append(
@@ -67,7 +68,7 @@ def read_schedule(case: Case, options: ElasticOptions, notes: list[str]) -> Sche
         cost = np.maximum(-settings["early"] * lateness, settings["late"] * lateness)
     else:
         cost = _users_cost(options.schedule_cost, lateness)
-    return Schedule(float(settings["theta"]), float(options.step), times, work_start, share, cost)
+    return Schedule(float(settings["theta"]), step, times, work_start, share, cost)
 
 
 def _place(case: Case) -> str:

@@ -24,14 +24,15 @@ from wardrop.problems.elastic_due.answer import (
 )
 from wardrop.problems.elastic_due.charts import charts_of
 from wardrop.problems.elastic_due.inputs import least_times_to_go
-from wardrop.problems.elastic_due.options import ElasticOptions
+from wardrop.problems.elastic_due.options import STEPS, ElasticOptions
 
 
-def findings(commute: Commute, answer: Commuting, run: Run[ElasticOptions]) -> Findings:
-    arrivals, slices, schedule = answer.arrivals, answer.slices, commute.schedule
+def findings(answer: Commuting, run: Run[ElasticOptions]) -> Findings:
+    commute, arrivals, slices = answer.commute, answer.arrivals, answer.slices
+    schedule, by_group = commute.schedule, answer.by_group
     assert arrivals is not None
     assert slices is not None
-    by_group = commute.trips_by_group(arrivals.travel_time)
+    assert by_group is not None
     tables: dict[str, LazyTable] = {
         "arrivals": _table(
             commute,
@@ -49,7 +50,7 @@ def findings(commute: Commute, answer: Commuting, run: Run[ElasticOptions]) -> F
         "least_minutes_between_slices": float(commute.advance(slices.time_to_go).min()),
     }
     shown = present(answer.loaded, run, tables, figures)
-    first, *last = charts_of(commute, arrivals, run.history)
+    first, *last = charts_of(commute, arrivals, by_group.sum(axis=1), run.history)
     return replace(shown, charts=[first, *shown.charts, *last])
 
 
@@ -59,21 +60,30 @@ def read_answer(commute: Commute, tables: Mapping[str, pd.DataFrame]) -> Commuti
         count = (len(commute.schedule.times), len(commute.pairs))
         nobody = traffic_of(commute, Arrivals(*np.zeros((2, *count))))
         loaded = read_loaded(nobody, tables)
-        return Commuting(replace(loaded, traffic=traffic_behind(commute, loaded.curves)))
+        return Commuting(commute, replace(loaded, traffic=traffic_behind(commute, loaded.curves)))
     trips, travel_time = _arrays(commute, tables, "arrivals", "origin", "trips", "travel_time")
     if np.isnan(trips).any():
         raise InputError(
             "The arrivals table lacks rows. Give one for each origin and arrival time, or leave "
-            "the table out to have the curves judged alone."
+            "the table out to have the curves checked alone."
         )
     arrivals = Arrivals(trips, travel_time)
     loaded = read_loaded(traffic_of(commute, arrivals), tables)
     if "slice_flows" not in tables:
-        return Commuting(loaded, arrivals)
+        return Commuting(commute, loaded, arrivals)
     flow, wait = np.nan_to_num(
         _arrays(commute, tables, "slice_flows", "link_id", "vehicles", "wait")
     )
-    return Commuting(loaded, arrivals, Slices(flow, wait, least_times_to_go(commute, wait)))
+    return Commuting(
+        commute, loaded, arrivals, Slices(flow, wait, least_times_to_go(commute, wait))
+    )
+
+
+def step_of(tables: Mapping[str, pd.DataFrame]) -> float:
+    """That of the arrivals, if it is one that a solve takes by itself."""
+    times = answer_table(tables, "arrivals", Table((signed("time"),), ()))["time"]
+    least = np.diff(np.unique(times)).min(initial=np.inf)
+    return next((step for step in STEPS if np.isclose(step, least)), STEPS[0])
 
 
 def _ids(commute: Commute, key: str) -> pd.Index:

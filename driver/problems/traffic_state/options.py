@@ -42,7 +42,10 @@ class TrafficStateOptions(Options):
         "The least delay that probes can measure, as a share of free-flow time.",
     )
     max_iterations: int = option(
-        100, COUNT, "Stop after this many steps; for exact, rounds of route generation."
+        100,
+        COUNT,
+        "Stop after this many steps; for exact, rounds of route generation.",
+        for_reference=lambda most: max(most, 100),
     )
 
 
