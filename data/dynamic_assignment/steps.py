@@ -1,23 +1,20 @@
 """Dynamic traffic cut into equal steps of time, for a time-expanded program."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
 from wardrop.data.arrays import Floats, Ints
+from wardrop.data.dynamic_assignment.destinations import DestinationInputs, Place
 from wardrop.data.dynamic_assignment.queues import Traffic
-
-Place: TypeAlias = tuple[str, str]
-"""A destination and a node."""
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
-    """They start with the first departure."""
+class Steps(DestinationInputs):
+    """What a formulation of `dso` is built from. The steps start with the first departure."""
 
-    traffic: Traffic
     length: float
     count: int
     time_to_go: Floats
@@ -30,26 +27,48 @@ class Steps:
         return self.traffic.departures.first
 
     @cached_property
+    def edges(self) -> Floats:
+        return self.start + self.length * np.arange(self.count + 1.0)
+
+    @cached_property
     def lag(self) -> Floats:
         return lag_of(self.traffic, self.length)
 
-    def by_id(
-        self,
-    ) -> tuple[dict[tuple[str, str, int], float], dict[Place, int], dict[Place, float]]:
-        """The departures by destination, origin and step; `first_step`; and `time_to_go`."""
-        traffic, nodes = self.traffic, self.traffic.network.node_ids.tolist()
-        edges = self.start + self.length * np.arange(self.count + 1)
-        trips = np.diff(traffic.departures.departed(edges[:, np.newaxis]), axis=0)
-        ids = traffic.pairs.ids(traffic.network)
-        places = [(nodes[end], node) for end in traffic.destinations for node in nodes]
-        return (
-            {
-                (*ids[pair][::-1], k): float(trips[k, pair])
-                for k, pair in np.argwhere(trips > 0).tolist()
-            },
-            dict(zip(places, self.first_step.ravel().tolist(), strict=True)),
-            dict(zip(places, self.time_to_go.ravel().tolist(), strict=True)),
-        )
+    @cached_property
+    def lags(self) -> dict[str, dict[int, float]]:
+        """By link: whole numbers of steps, with the share of its vehicles that take each."""
+        parts = map(math.modf, self.lag.tolist())
+        return {
+            link: {int(whole) + up: share for up, share in enumerate((1 - part, part)) if share}
+            for link, (part, whole) in zip(self.links, parts, strict=True)
+        }
+
+    @cached_property
+    def departures(self) -> dict[tuple[str, str, int], float]:
+        """By destination, origin and step, where there are any."""
+        traffic = self.traffic
+        trips = np.diff(traffic.departures.departed(self.edges[:, np.newaxis]), axis=0)
+        ids, busy = traffic.pairs.ids(traffic.network), np.argwhere(trips > 0).tolist()
+        return {(*ids[pair][::-1], k): float(trips[k, pair]) for k, pair in busy}
+
+    @cached_property
+    def steps_at(self) -> dict[Place, range]:
+        """Those in which trips to the destination can be at the node."""
+        first = self._by_place(self.first_step)
+        return {place: range(int(first[place]), self.count) for place in self.out_of}
+
+    @cached_property
+    def minutes_to_go(self) -> dict[Place, float]:
+        return self._by_place(self.time_to_go)
+
+    def by_id(self) -> tuple[object, ...]:
+        """For builders that were written for release 0.1.0."""
+        return self.departures, self._by_place(self.first_step), self.minutes_to_go
+
+    def _by_place(self, numbers: Floats | Ints) -> dict[Place, float]:
+        nodes = self.traffic.network.node_ids.tolist()
+        places = [(nodes[end], node) for end in self.traffic.destinations for node in nodes]
+        return dict(zip(places, numbers.ravel().tolist(), strict=True))
 
 
 def lag_of(traffic: Traffic, step: float) -> Floats:

@@ -31,8 +31,8 @@ RENAMED: dict[str, Mapping[str, str]] = {
     #
     "traffic-state": {},
     #
-    "due": {},
-    "duo": {},
+    "due": {"is_tight": "is_binding"},
+    "duo": {"scouts": "unit_flow", "one_scout_sets_out": "unit_supply"},
     "dso": {},
     #
     "elastic-due": {"trickle": "perturbation"},

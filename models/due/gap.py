@@ -9,20 +9,22 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from wardrop.data.dynamic_assignment.slices import Slice
 from wardrop.models.due import conditions
-from wardrop.models.due.data import Slice
-from wardrop.models.due.sides import scale_as_vehicles, split_conditions
+from wardrop.models.due.sides import relaxed, scale_like, sides_of
+from wardrop.models.reformulate import Condition
 
 
-def build(data: Slice) -> Any:
+def build(inputs: Slice) -> Any:
     """The gap of a slice, for Ipopt to minimise."""
-    return reformulate(conditions.build(data))
+    model = relaxed(conditions.build(inputs))
+    add_parts(model, sides_of(model))
+    return model
 
 
-def reformulate(model: Any) -> Any:
-    model.gap = pyo.Objective(
-        expr=sum(variable * slack for variable, slack in split_conditions(model).values()),
+def add_parts(block: Any, sides: dict[str, Condition]) -> None:
+    block.gap = pyo.Objective(
+        expr=sum(side.first * side.second for side in sides.values()),
         doc="Vehicle-minutes lost on detours, or spent waiting at links with room to spare",
     )
-    scale_as_vehicles(model, model.gap)
-    return model
+    scale_like(block.gap, block.model().flow)

@@ -12,30 +12,27 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from wardrop.data.dynamic_assignment.slices import Slice
 from wardrop.models.due import conditions
-from wardrop.models.due.data import Slice
-from wardrop.models.due.sides import (
-    scale_as_vehicles,
-    split_conditions,
-    unknowns,
-)
+from wardrop.models.due.sides import relaxed, scale_like, sides_of, unknowns
+from wardrop.models.reformulate import Condition
 
 
-def build(data: Slice) -> Any:
+def build(inputs: Slice) -> Any:
     """The linearised gap of a slice, for HiGHS."""
-    return reformulate(conditions.build(data))
+    model = relaxed(conditions.build(inputs))
+    add_parts(model, sides_of(model))
+    return model
 
 
-def reformulate(model: Any) -> Any:
-    split_conditions(model)
-    named = {unknown.name: unknown for unknown in unknowns(model)}
-    model.unknowns = pyo.Set(initialize=list(named), doc="The variables that are free to move")
-    model.price = pyo.Param(
-        model.unknowns, mutable=True, initialize=0.0, domain=pyo.Any, doc="The slope of the gap"
+def add_parts(block: Any, _: dict[str, Condition]) -> None:
+    named = {unknown.name: unknown for unknown in unknowns(block.model())}
+    block.unknowns = pyo.Set(initialize=list(named), doc="u in U: the variables that can move")
+    block.price = pyo.Param(
+        block.unknowns, mutable=True, initialize=0.0, domain=pyo.Any, doc="g: the slope of the gap"
     )
-    model.linearised_gap = pyo.Objective(
-        expr=sum(model.price[name] * unknown for name, unknown in named.items()),
+    block.linearised_gap = pyo.Objective(
+        expr=sum(block.price[name] * unknown for name, unknown in named.items()),
         doc="The gap near the present point, but for a constant and a factor",
     )
-    scale_as_vehicles(model, model.linearised_gap)
-    return model
+    scale_like(block.linearised_gap, block.model().flow)

@@ -10,35 +10,34 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from wardrop.data.dynamic_assignment.slices import Slice
 from wardrop.models.due import conditions
-from wardrop.models.due.data import Slice
-from wardrop.models.due.sides import split_conditions
+from wardrop.models.due.sides import relaxed, sides_of
+from wardrop.models.reformulate import Condition
 
 
-def build(data: Slice) -> Any:
+def build(inputs: Slice) -> Any:
     """The conditions of a slice with big-M constraints, for HiGHS."""
-    return reformulate(conditions.build(data))
+    model = relaxed(conditions.build(inputs))
+    add_parts(model, sides_of(model))
+    return model
 
 
-def reformulate(model: Any) -> Any:
-    sides = split_conditions(model)
+def add_parts(block: Any, sides: dict[str, Condition]) -> None:
+    names = block.conditions if block is block.model() else list(sides)
     bound = {"mutable": True, "initialize": 0.0, "domain": pyo.Any}
-    model.most_variable = pyo.Param(model.conditions, **bound, doc="X: a bound on the variable")
-    model.most_slack = pyo.Param(model.conditions, **bound, doc="M: a bound on the slack")
-    model.is_tight = pyo.Var(
-        model.conditions,
-        domain=pyo.Binary,
-        initialize=0,
-        doc="z: whether the slack is the side at 0",
+    block.most_variable = pyo.Param(names, **bound, doc="X: a bound on the variable")
+    block.most_slack = pyo.Param(names, **bound, doc="M: a bound on the slack")
+    block.is_binding = z = pyo.Var(
+        names, domain=pyo.Binary, initialize=0, doc="z: whether the slack is the side at 0"
     )
 
-    @model.Constraint(model.conditions, doc="The variable is 0 unless the condition is tight")
-    def variable_switch(model: Any, condition: str) -> Any:
-        return sides[condition][0] <= model.most_variable[condition] * model.is_tight[condition]
+    @block.Constraint(names, doc="The variable is 0 unless the condition is binding")
+    def variable_switch(block: Any, k: str) -> Any:
+        return sides[k].first <= block.most_variable[k] * z[k]
 
-    @model.Constraint(model.conditions, doc="The slack is 0 if the condition is tight")
-    def slack_switch(model: Any, condition: str) -> Any:
-        return sides[condition][1] <= model.most_slack[condition] * (1 - model.is_tight[condition])
+    @block.Constraint(names, doc="The slack is 0 if the condition is binding")
+    def slack_switch(block: Any, k: str) -> Any:
+        return sides[k].second <= block.most_slack[k] * (1 - z[k])
 
-    model.nothing = pyo.Objective(expr=0, doc="Any feasible point will do")
-    return model
+    block.nothing = pyo.Objective(expr=0, doc="Any feasible point will do")

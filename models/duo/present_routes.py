@@ -1,13 +1,13 @@
 """The choice that a dynamic user optimum makes at each step: quickest routes by present times.
 
-With c_a the time that link a would take a vehicle entering it now, one scout is sent from every
-node to every destination d:
+With c_a the time that link a would take a vehicle entering it now, one unit of flow is sent from
+every node to every destination d:
 
 minimise    sum_d sum_a  c_a x_da
 subject to  sum_{a out of n} x_da - sum_{a into n} x_da = 1      for each d, and n != d
             x_da >= 0
 
-The scouts' links form a tree for each destination, which traffic follows until the next step. The
+The links with flow form a tree for each destination, which traffic follows until the next step. The
 queues move on between steps by simulation: the whole dynamic user optimum minimises nothing.
 """
 
@@ -15,48 +15,45 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from wardrop.data.dynamic_assignment.queues import Traffic
-from wardrop.models.dynamic_assignment.destinations import Ways
-from wardrop.models.indexed import by_id
+from wardrop.data.dynamic_assignment.destinations import DestinationInputs
 
 
-def build(traffic: Traffic) -> Any:
+def build(inputs: DestinationInputs) -> Any:
     """Quickest routes by present travel times."""
-    ways, links = Ways.of(traffic), traffic.network.link_ids.tolist()
     model = pyo.ConcreteModel("Quickest routes by present travel times")
-    model.links = pyo.Set(initialize=links, doc="The links")
+    model.links = pyo.Set(initialize=inputs.links, doc="a in A: links")
     model.places = pyo.Set(
         dimen=2,
-        initialize=list(ways.out_of),
-        doc="Each destination with the nodes on the way to it",
+        initialize=list(inputs.out_of),
+        doc="(d, n) in P: each destination with the nodes on the way to it",
     )
     model.ways = pyo.Set(
         dimen=2,
-        initialize=[(end, link) for (end, _), out in ways.out_of.items() for link in out],
-        doc="Each destination with the links on the way to it",
+        initialize=[(d, a) for (d, _), links in inputs.out_of.items() for a in links],
+        doc="(d, a) in E: each destination with the links on the way to it",
     )
-    model.present_time = pyo.Param(
+    model.present_time = c = pyo.Param(
         model.links,
-        initialize=by_id(traffic.queues.free_flow_time, links),
+        initialize=inputs.free_flow_time,
         mutable=True,
         doc="c: the minutes that each link would take a vehicle entering it now",
     )
-    model.scouts = pyo.Var(
+    model.unit_flow = x = pyo.Var(
         model.ways,
-        bounds=(0, traffic.network.n_nodes),
+        bounds=(0, inputs.traffic.network.n_nodes),
         doc="x: the number of nodes whose route to the destination takes the link",
     )
     model.total_time = pyo.Objective(
-        expr=sum(model.present_time[link] * model.scouts[end, link] for end, link in model.ways),
+        expr=sum(c[a] * x[d, a] for d, a in model.ways),
         doc="The present travel times from all nodes to all destinations",
     )
 
     @model.Constraint(
         model.places,
-        doc="One scout sets out from each node. Dual: its present time to the destination",
+        doc="One unit sets out from each node. Dual: its present time to the destination",
     )
-    def one_scout_sets_out(model: Any, end: str, node: str) -> Any:
-        leaving = sum(model.scouts[end, link] for link in ways.out_of[end, node])
-        return leaving - sum(model.scouts[end, link] for link in ways.into[end, node]) == 1
+    def unit_supply(model: Any, d: str, n: str) -> Any:
+        leaving = sum(x[d, a] for a in inputs.out_of[d, n])
+        return leaving - sum(x[d, a] for a in inputs.into[d, n]) == 1
 
     return model

@@ -12,7 +12,7 @@ from pytest import approx
 import wardrop as wd
 from support import DEMAND, LINKS, table
 from wardrop.core.run import Run
-from wardrop.solvers.complementarity import minimise_products
+from wardrop.models.reformulate import minimise_products
 
 Due = wd.DynamicUserEquilibrium
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 import pytest
 from dynamic_assignment.queue_cases import (
     diverge,
@@ -13,12 +12,8 @@ from dynamic_assignment.queue_cases import (
 
 import wardrop as wd
 from support import DEMAND, LINKS, failed, table
-from wardrop.core.run import Run
-from wardrop.models.dso import time_expanded
-from wardrop.problems.dso.program import solve_program
 from wardrop.problems.dynamic_assignment.loading import load
-from wardrop.problems.dynamic_assignment.options import DsoOptions
-from wardrop.solvers.dynamic_assignment.toll_bound import toll_bound
+from wardrop.solvers.dso.toll_bound import toll_bound
 
 
 def curves_of(flows):
@@ -58,9 +53,7 @@ def test_duo_rejects_other_routes():
     # With parallel routes, present and experienced times are the same.
     assert problem.certify(curves_of(two_routes_equilibrium()))
     optimum = wd.DynamicSystemOptimum(two_routes()).solve()
-    assert failed(problem.certify(optimum.tables)) == {"present_time_gap"}
-    barred = problem.solve(customize=lambda model: model.scouts["b", "far"].fix(0))
-    assert failed(barred.certificate) == {"present_time_gap", "advice"}
+    assert failed(problem.certify(optimum.tables)) == {"present_time_gap", "link_gap"}
 
 
 def test_dso_on_two_routes():
@@ -86,11 +79,6 @@ def test_dso_rejects_the_equilibrium_and_a_cheat():
     assert {"flow_conservation", "optimality_gap"} <= failed(problem.certify(fewer))
 
 
-def test_a_short_horizon_grows():
-    run = Run(DsoOptions(), time_expanded.build, "highs")
-    assert solve_program(traffic_of(two_routes()), run, 0).value == pytest.approx(7437.5)
-
-
 def test_no_tolls_prove_too_much():
     rng, time = np.random.default_rng(0), np.arange(-0.3, 45, 0.7)
     best = np.maximum(np.array([[32.5], [27.5]]) - time, 0)
@@ -109,18 +97,6 @@ def test_dso_on_random_networks(seed, destinations):
     assert result.figures["lower_bound"] <= result.objective < reactive.objective
     assert result.figures["optimality_gap"] < 0.015 * destinations**2
     assert "rounded down for some vehicles" in result.notes[0]
-
-
-def test_a_customised_dso_is_judged_as_the_plain_problem():
-    def close_far(model):
-        far = sum(x for (_, link, _), x in model.entering.items() if link == "far")
-        model.closed = pyo.Constraint(expr=far <= 0)
-
-    result = wd.DynamicSystemOptimum(two_routes()).solve(customize=close_far)
-    assert result.objective == pytest.approx(15000)
-    assert result.summary["claim"] == "bound"
-    assert result.figures["lower_bound"] <= 7437.5
-    assert "is for the plain problem" in result.verdict
 
 
 @pytest.mark.parametrize("name", ["DynamicUserOptimum", "DynamicSystemOptimum"])

@@ -1,149 +1,138 @@
 """The problem `dso`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
-from wardrop.core.certificate import Certificate, Check, Claim
-from wardrop.core.formulation import Method
+from wardrop.core.certificate import Certificate
+from wardrop.core.formulation import Built, Formulation
 from wardrop.core.result import Findings
 from wardrop.core.run import Run
 from wardrop.data.dynamic_assignment.queues import Traffic
+from wardrop.data.dynamic_assignment.steps import Steps
+from wardrop.data.errors import SolveError
 from wardrop.models.dso import time_expanded
-from wardrop.problems.dso.program import (
-    Solution,
-    rounding_note,
-    solve_program,
-    steps_until,
-)
+from wardrop.problems.dso import program
+from wardrop.problems.dso.certificate import Routing, certify, load_solution, with_horizon
+from wardrop.problems.dso.tables import read_plan, rounding_note, solution_tables
 from wardrop.problems.dynamic_assignment.base import DynamicProblem
 from wardrop.problems.dynamic_assignment.charts import toll_charts
-from wardrop.problems.dynamic_assignment.checks import caveat, physical_checks, reload_check
 from wardrop.problems.dynamic_assignment.departures import read_candidate
-from wardrop.problems.dynamic_assignment.loading import Loaded, tick_of
+from wardrop.problems.dynamic_assignment.loading import Loaded
 from wardrop.problems.dynamic_assignment.options import DSO, DsoOptions
-from wardrop.problems.dynamic_assignment.route_swapping import swap_routes
 from wardrop.problems.dynamic_assignment.tables import present
-
-_ROUGH_GAP = 0.1
-_ROUGH_ITERATIONS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Bracket:
+class _Candidate:
+    """An answer from elsewhere to a changed model, before it is scored."""
+
     loaded: Loaded
-    solution: Solution
-    """Its tolls are the witness of the lower bound."""
-    follows_plan: bool
-    rival: float | None = None
-    """For an answer from elsewhere: the total travel time of our own."""
+    plan: Mapping[tuple[str, str, int], float] | None
 
 
-def _rough_equilibrium(traffic: Traffic, run: Run[DsoOptions]) -> Loaded:
-    """Its last arrival is a good guess at the horizon."""
-    steps_until(traffic, run.options.step, traffic.departures.last)  # Refuses a huge case at once.
-    silent = run.inner(run.options, run.formulation)
-    return swap_routes(
-        traffic, silent, step=run.options.step, gap=_ROUGH_GAP, max_iterations=_ROUGH_ITERATIONS
-    )
-
-
-def _load(traffic: Traffic, solution: Solution) -> Loaded:
-    from wardrop.solvers.dynamic_assignment.by_destination import load_plan
-
-    return Loaded(traffic, load_plan(traffic, solution.plan, tick_of(traffic)))
-
-
-def _exact(traffic: Traffic, run: Run[DsoOptions]) -> Bracket:
-    selfish = _rough_equilibrium(traffic, run)
-    solution = solve_program(traffic, run, selfish.curves.last_exit)
-    run.notes += rounding_note(solution.steps)
-    loaded = _load(traffic, solution)
-    if run.customize is not None:
+def _solve(traffic: Traffic, run: Run[DsoOptions]) -> Routing:
+    selfish = program.rough_equilibrium(traffic, run)
+    model, steps = program.solve_program(traffic, run, selfish.curves.last_exit)
+    run.accept(model)
+    answer = _read(model, steps, run)
+    total = answer.loaded.total_travel_time
+    if run.is_built_in and selfish.total_travel_time < total * (1 - 1e-9):
         run.notes.append(
-            "The plan and the tolls are those of the customised program. The curves follow the "
-            "plan without its waiting, and the certificate judges them by the plain problem: it "
-            "does not check what customize added."
+            f"When loaded, the program's plan takes {total:,.7g} vehicle-minutes. Routes near a "
+            "user equilibrium take less, so the curves are theirs."
         )
-    elif selfish.total_travel_time < loaded.total_travel_time * (1 - 1e-9):
-        run.notes.append(
-            f"When loaded, the program's plan takes {loaded.total_travel_time:,.7g} vehicle-"
-            "minutes. Routes near a user equilibrium take less, so the curves are theirs."
-        )
-        return Bracket(selfish, solution, follows_plan=False)
-    return Bracket(loaded, solution, follows_plan=True)
+        return Routing(selfish, answer.solution, follows_plan=False)
+    if not (run.is_built_in or run.is_changed) and answer.gap > run.options.gap:
+        plain = run.inner(run.options, run.formulation.built_in, "highs")
+        best = _read(*program.solve_program(traffic, plain, selfish.curves.last_exit), plain)
+        return replace(answer, best_known=best.loaded.total_travel_time)
+    return answer
 
 
-class DynamicSystemOptimum(DynamicProblem[DsoOptions, Bracket]):
+def _read(model: Any, steps: Steps, run: Run[DsoOptions]) -> Routing:
+    solution = program.read_solution(model, steps, run)
+    run.notes += rounding_note(steps)
+    if not run.is_changed:
+        return Routing(load_solution(solution), solution)
+    curves, held = solution.own_curves()
+    own = Loaded(steps.traffic, curves, are_point_queues=False, held_at_origins=held)
+    return Routing(own, solution)
+
+
+_TIME_EXPANDED = Formulation(
+    time_expanded.build,
+    ("entering[destination, link, step]",),
+    needs=("link_capacity[link, step]",),
+    strategy=_solve,
+    solver="highs",
+    source="Akamatsu, Forecasting and Control of Dynamic Transportation Network Flows",
+)
+
+
+class DynamicSystemOptimum(
+    DynamicProblem[DsoOptions, Any], name=DSO, formulations={"time-expanded": _TIME_EXPANDED}
+):
     """Routes of least total travel time, with a proved lower bound on that time."""
 
-    _entry = DSO
-    _formulations: ClassVar = {"time-expanded": time_expanded.build}
-    _methods: ClassVar = {"exact": Method.exact(_exact)}
-
-    def _build(self, inputs: Traffic, run: Run[DsoOptions]) -> Any:
-        """The horizon is that of a user equilibrium. Solving may need a longer one."""
-        horizon = _rough_equilibrium(inputs, run).curves.last_exit
-        return run.formulation(steps_until(inputs, run.options.step, horizon))
-
-    def certify_answer(self, inputs: Traffic, answer: Bracket, run: Run[DsoOptions]) -> Certificate:
-        loaded, tolerance = answer.loaded, run.options.gap
-        checks, doubt = physical_checks(loaded), caveat(loaded)
-        if answer.follows_plan:
-            checks.append(reload_check(loaded, _load(inputs, answer.solution).curves, "the plan"))
-            doubt = ""
-        total, bound, gap = loaded.total_travel_time, answer.solution.lower_bound, _gap(answer)
-        if gap <= tolerance:
-            meaning = "How far the total travel time is from its lower bound, as a share of it"
-            checks.append(Check("optimality_gap", gap, tolerance, meaning))
-            statement = (
-                f"The curves carry the demand in {total:,.7g} vehicle-minutes, and no routing "
-                f"takes less than {bound:,.7g}: a relative gap of {abs(gap):.1e}.{doubt}"
-            )
-            claim = Claim.MEASURED_GAP if doubt else Claim.GLOBAL_OPTIMUM
-            return Certificate(claim, statement, tuple(checks))
-        if answer.rival is not None:
-            meaning = "The share of the total travel time that a known loading saves"
-            checks.append(
-                Check("excess_time", max(1 - answer.rival / total, 0), tolerance, meaning)
-            )
-        if run.customize is not None:
-            cause = "The lower figure is for the plain problem, without what customize added."
-        elif len(inputs.destinations) == 1:
-            cause = "A smaller step narrows that."
-        else:
-            cause = "The lower figure lets destinations overtake one another, so none may reach it."
-        statement = (
-            f"The least total travel time lies between {bound:,.7g} and the {total:,.7g} "
-            f"vehicle-minutes of these curves, {gap:.2%} apart. {cause}{doubt}"
+    def build_model(self, inputs: Traffic, run: Run[DsoOptions]) -> Built[Routing]:
+        steps = self._steps(inputs, run)
+        return Built(
+            run.build(steps),
+            read=lambda model, run: _read(model, steps, run),
+            solve=lambda model, run: program.solve_model(model, steps, run),
         )
-        return Certificate(Claim.BOUND, statement, tuple(checks))
 
-    def unique_part(self, inputs: Traffic, answer: Bracket) -> pd.Series:
+    def _steps(self, traffic: Traffic, run: Run[DsoOptions]) -> Steps:
+        """Until the end of a user equilibrium, or for as long as a changed model needs."""
+        horizon = program.rough_equilibrium(traffic, run).curves.last_exit
+        if run.is_changed:
+            with suppress(SolveError):
+                return program.solve_program(traffic, run.again(), horizon)[1]
+        return program.steps_until(traffic, run.options.step, horizon)
+
+    def certify_answer(self, inputs: Traffic, answer: Routing, run: Run[DsoOptions]) -> Certificate:
+        return certify(answer, run.options.gap)
+
+    def score_answer(self, inputs: Traffic, answer: _Candidate, run: Run[DsoOptions]) -> Routing:
+        model = run.build(steps := self._steps(inputs, run))
+        loaded = answer.loaded.on(program.traffic_of(model, inputs))
+        if loaded.curves.last_exit > steps.edges[-1]:
+            steps = program.steps_until(inputs, steps.length, loaded.curves.last_exit)
+            model = run.build(steps)
+        program.score(model, steps, loaded, answer.plan, run)
+        return _read(model, steps, run)
+
+    def certify_changed(
+        self, inputs: Traffic, answer: Routing, run: Run[DsoOptions]
+    ) -> Certificate:
+        return with_horizon(run.accepted.certificate(), answer.solution)
+
+    def objective_of(self, inputs: Traffic, answer: Routing, run: Run[DsoOptions]) -> float:
+        own = run.accepted.objective
+        return answer.loaded.total_travel_time if own is None else own
+
+    def unique_part(self, inputs: Traffic, answer: Routing) -> pd.Series:
         return pd.Series({"total travel time": answer.loaded.total_travel_time})
 
-    def write_tables(self, inputs: Traffic, answer: Bracket, run: Run[DsoOptions]) -> Findings:
-        solution = answer.solution
-        figures = {
-            "lower_bound": solution.lower_bound,
-            "optimality_gap": _gap(answer),
-            "linear_program_optimum": solution.value,
-            "horizon": solution.steps.start + solution.steps.count * solution.steps.length,
-        }
-        tables = {"tolls": solution.toll_table(), "plan": solution.plan_table()}
+    def write_tables(self, inputs: Traffic, answer: Routing, run: Run[DsoOptions]) -> Findings:
+        solution, tables = answer.solution, solution_tables(answer.solution)
+        figures = {"linear_program_optimum": solution.value, "horizon": solution.steps.edges[-1]}
+        if not run.is_changed:
+            figures = {"lower_bound": solution.lower_bound, "optimality_gap": answer.gap, **figures}
+        figures = {name: float(figure) for name, figure in figures.items()}
         return present(answer.loaded, run, tables, figures, toll_charts(tables["tolls"]))
 
     def read_tables(
         self, inputs: Traffic, tables: Mapping[str, pd.DataFrame], run: Run[DsoOptions]
-    ) -> Bracket:
+    ) -> Routing | _Candidate:
         """Curves hold no tolls, so the program is solved for some."""
-        loaded, own = read_candidate(inputs, tables), _exact(inputs, run)
-        return replace(own, loaded=loaded, follows_plan=False, rival=own.loaded.total_travel_time)
-
-
-def _gap(answer: Bracket) -> float:
-    total = answer.loaded.total_travel_time
-    floor = 1e-6 * answer.loaded.traffic.departures.total
-    return (total - answer.solution.lower_bound) / max(total, floor)
+        loaded = read_candidate(inputs, tables)
+        if run.is_changed:
+            plan = read_plan(inputs, tables, run.options.step) if "plan" in tables else None
+            return _Candidate(loaded, plan)
+        own = _solve(inputs, run.again(formulation=run.formulation.built_in, notes=run.notes))
+        return Routing(loaded, own.solution, False, own.loaded.total_travel_time)

@@ -1,187 +1,230 @@
-"""Ways to solve a slice. Each offers points, one after another, until the caller accepts one."""
+"""Ways to solve a slice. Each leaves one point after another in the model, and names its finder."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+import pyomo.environ as pyo
 
+from wardrop.core.formulation import Formulation
 from wardrop.core.run import NO_MUMPS_SCALING, Run, Tuning
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.errors import InputError, SolveError
-from wardrop.models.due import conditions, gap, lp, milp
+from wardrop.models.due import conditions, gap, lp, milp, scholtes
 from wardrop.models.due.sides import UNKNOWNS, unknowns
 from wardrop.models.indexed import fill
-from wardrop.problems.due.matrix import SliceMatrix
+from wardrop.models.reformulate import Condition
+from wardrop.problems.due.slice_model import Form, SliceModel
 from wardrop.solvers.backends.factory import IPOPT_NAMES
-from wardrop.solvers.dynamic_assignment import slice_newton
+from wardrop.solvers.due import newton
+from wardrop.solvers.due.matrix import SliceMatrix
+from wardrop.strategies.continuation import continuation
 
-Offers: TypeAlias = Iterator[tuple[str, Floats]]
-"""Points, each with the name of what found it."""
-Way: TypeAlias = Callable[[SliceMatrix, Floats], Offers]
+Offers: TypeAlias = Iterator[str]
+Way: TypeAlias = Callable[["Attempts", Floats], Offers]
 
 _MOST_LPS = 30
 _PROGRESS = 1 - 1e-6
 _STANDSTILL = 1e-10
 _MOST_BINARIES = 1000
-_ALLOWANCES = [10.0**-power for power in range(0, 11, 2)]
-_REFORMULATE = {"lp": lp, "gap": gap, "milp": milp}
+_BIG = 1e4
+"""A bound on the sides of a user's own condition. An answer is checked whatever it cuts off."""
+_ALLOWANCES = ([1.0, 1e-2, 1e-4], [1e-6], [1e-8], [1e-10])
+"""After each stretch of the path, the point may be good enough."""
 _IPOPT = {"tol": 1e-10, "max_iter": 500, **NO_MUMPS_SCALING}
-_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_EXACT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _BRANCHING = {"mip_max_nodes": 20_000}
-_TUNING: dict[str, Tuning] = {
-    "lp": {"HiGHS": [_TIGHT, {"presolve": "off"}], "Ipopt": [{**_IPOPT, "tol": 1e-12}, _IPOPT]},
-    "gap": {"Ipopt": [_IPOPT]},
-    "scholtes": {"Ipopt": [_IPOPT]},
-    "milp": {"HiGHS": [_BRANCHING, {**_BRANCHING, "presolve": "off"}]},
-}
+_LP: Tuning = {"HiGHS": [_EXACT, {"presolve": "off"}], "Ipopt": [{**_IPOPT, "tol": 1e-12}, _IPOPT]}
+_NLP: Tuning = {"Ipopt": [_IPOPT]}
+_MILP: Tuning = {"HiGHS": [_BRANCHING, {**_BRANCHING, "presolve": "off"}]}
 
 
-def prepare(model: Any, kind: str, matrix: SliceMatrix, point: Floats) -> None:
-    """Start a model that holds this slice from a point."""
-    for unknown, number in zip(unknowns(model), (point * matrix.units).tolist(), strict=True):
-        unknown.set_value(number, skip_validation=True)
-    if kind == "lp":
-        _set_prices(model, matrix, matrix.harmonic_gap(point)[1])
-    elif kind == "milp":
-        most_variable, most_slack = matrix.bounds()
-        fill(model.most_variable, most_variable)
-        fill(model.most_slack, most_slack)
+def _nothing(*_: Any) -> None:
+    """The form of a model that is only ever solved as it was built."""
 
 
-def _set_prices(model: Any, matrix: SliceMatrix, prices: Floats) -> None:
-    prices = prices / (largest(prices) or 1.0)
-    fill(model.price, prices * matrix.data.network.typical_rate / matrix.units)
+def _weighted_sides(block: Any, _: dict[str, Condition]) -> None:
+    block.sides = pyo.Objective(expr=0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SliceFormulation(Formulation):
+    form: Form | None = None
+    """The reformulation that its model is. With none, the model is the conditions themselves."""
+    ways: tuple[Way, ...] = ()
+    """To try in turn."""
 
 
 class Attempts:
-    """Keeps one model of each kind, and moves it from slice to slice."""
+    """The ways to solve one slice. The matrix steers them, and the model has the last word."""
 
-    def __init__(self, run: Run[Any]) -> None:
-        self._run, self._models = run, dict[str, tuple[Any, SliceMatrix]]()
-        self._main = run.family
-        if run.family == "chain":
-            self._main = "gap" if run.solver in IPOPT_NAMES else "lp"
+    def __init__(self, model: SliceModel, matrix: SliceMatrix, run: Run[Any]) -> None:
+        assert isinstance(run.formulation, SliceFormulation)
+        self._model, self._matrix, self._run = model, matrix, run
+        self._formulation, self._prefers_ipopt = run.formulation, run.solver in IPOPT_NAMES
         self.solves = 0
         self.complaint = ""
         """What a solver last said when it failed."""
 
-    def offers(self, matrix: SliceMatrix, starts: Sequence[Floats]) -> Offers:
-        for way in self._ways(matrix):
+    def offers(self, starts: Sequence[Floats]) -> Offers:
+        ways = list(self._formulation.ways)
+        if self._formulation.form is None and self._model.has_own_objective:
+            ways = [Attempts._minimise_own_objective]
+        elif self._formulation.form is None:
+            ways[:2] = ways[1::-1] if self._prefers_ipopt else ways[:2]
+            ways = ways[: -1 if self._matrix.n_conditions > _MOST_BINARIES else None]
+        own = "" if self._formulation is self._formulation.built_in else self._formulation.name
+        for way in ways:
             # Branching takes no notice of the start.
-            for start in starts[: 1 if way == self._branch else None]:
+            for start in starts[: 1 if way is Attempts._branch else None]:
                 try:
-                    yield from way(matrix, start)
+                    yield from (f"{own}: {name}" if own else name for name in way(self, start))
                 except SolveError as error:
                     self._run.check_time()
                     self.complaint = str(error)
 
-    def _ways(self, matrix: SliceMatrix) -> list[Way]:
-        if self._run.method == "newton":
-            return [self._newton]
-        chain: list[Way] = [self._descend_and_leap, self._minimise_gap]
-        chain = [*(chain if self._main == "lp" else reversed(chain)), self._frank_wolfe]
-        ways: dict[str, list[Way]] = {
-            "chain": [*chain, self._branch] if matrix.n_conditions <= _MOST_BINARIES else chain,
-            "lp": [self._descend, self._frank_wolfe],
-            "gap": [self._minimise_gap],
-            "scholtes": [self._scholtes],
-            "milp": [self._branch],
-        }
-        return ways[self._run.family]
+    def start_from(self, point: Floats, form: Form | None) -> None:
+        """Write the point into the model, with the prices or bounds that the form has there."""
+        self._model.write(self._matrix, point)
+        if form is lp.add_parts:
+            self._set_prices(self._matrix.harmonic_gap(point)[1])
+        elif form is milp.add_parts:
+            block, known = self._model.use(form), unknowns(self._model.model)
+            bounds = dict(
+                zip(map(id, known), zip(*self._matrix.bounds(), strict=True), strict=False)
+            )
+            sides = self._model.sides.values()
+            most = np.array([bounds.get(id(c.first), (_BIG, _BIG)) for c in sides])
+            most = most if sides else np.transpose(self._matrix.bounds())
+            fill(block.most_variable, most[:, 0])
+            fill(block.most_slack, most[:, 1])
+            if sides:
+                fill(block.is_binding, np.greater(*self._model.side_values()).astype(float))
 
-    def _descend_and_leap(self, matrix: SliceMatrix, start: Floats) -> Offers:
+    def _descend_and_leap(self, start: Floats) -> Offers:
         """From a local minimum, Newton's method tells one more LP which sides are 0."""
-        for name, point in self._descend(matrix, start):
-            yield name, point
-        for _, guide in self._newton(matrix, point):
-            yield "lp, guided by newton", self._polish(matrix, guide)
+        yield from self._descend(start)
 
-    def _descend(self, matrix: SliceMatrix, point: Floats) -> Offers:
+        yield from self._polish("lp, guided by newton", self._newton(self._stalled))
+
+    def _descend(self, point: Floats) -> Offers:
         """On a concave function each full step descends, from vertex to vertex."""
-        least, (_, slope) = np.inf, matrix.harmonic_gap(point)
+        least, (_, slope) = np.inf, self._matrix.harmonic_gap(point)
         for _ in range(_MOST_LPS):
-            point = self._cheapest(matrix, slope)
-            yield "lp", point
-            gap, slope = matrix.harmonic_gap(point)
+            self._stalled = point = self._cheapest(slope)
+            yield "lp"
+            gap, slope = self._matrix.harmonic_gap(point)
             if gap >= least * _PROGRESS:
                 break
             least = gap
 
-    def _frank_wolfe(self, matrix: SliceMatrix, point: Floats) -> Offers:
+    def _frank_wolfe(self, point: Floats) -> Offers:
         for number in range(_MOST_LPS):
-            vertex = self._cheapest(matrix, matrix.gap_slope(point))
-            yield "frank-wolfe", vertex
+            vertex = self._cheapest(self._matrix.gap_slope(point))
+            yield "lp, guided by frank-wolfe"
             # The start need not be feasible, so the first step goes all the way.
-            before, point = point, matrix.best_between(point, vertex) if number else vertex
+            before, point = point, self._matrix.best_between(point, vertex) if number else vertex
             if number and largest(point - before) <= _STANDSTILL:
                 break
             if largest(point - vertex) > _STANDSTILL:
-                yield "frank-wolfe, polished", self._polish(matrix, point)
+                yield from self._polish("lp, guided by frank-wolfe", point)
 
-    def _minimise_gap(self, matrix: SliceMatrix, start: Floats) -> Offers:
-        prepare(self._model("gap", matrix), "gap", matrix, start)
-        yield from self._with_polish("gap", matrix, self._solve("gap", matrix))
+    def _minimise_gap(self, start: Floats) -> Offers:
+        self.start_from(start, gap.add_parts)
+        yield from self._with_polish("gap", self._solve(gap.add_parts, _NLP, "ipopt"))
 
-    def _scholtes(self, matrix: SliceMatrix, start: Floats) -> Offers:
-        model = self._model("scholtes", matrix)
-        prepare(model, "scholtes", matrix, start)
-        for allowance in _ALLOWANCES:
-            model.allowance = allowance * matrix.data.network.typical_rate
-            point = self._solve("scholtes", matrix)
-            if allowance <= 1e-4:
-                yield from self._with_polish("scholtes", matrix, point)
+    def _relax(self, start: Floats) -> Offers:
+        def solve_at(allowance: float) -> None:
+            self._model.model.allowance = allowance * self._matrix.data.network.typical_rate
+            self._solve(_nothing, _NLP, "ipopt")
 
-    def _branch(self, matrix: SliceMatrix, start: Floats) -> Offers:
-        if matrix.n_conditions > _MOST_BINARIES:
+        for path in _ALLOWANCES:
+            self.start_from(start, _nothing)
+            continuation(path, solve_at)
+            start = self._model.point(self._matrix)
+            yield from self._with_polish("scholtes", start)
+
+    def _branch(self, start: Floats) -> Offers:
+        if (count := self._matrix.n_conditions) > _MOST_BINARIES:
             raise InputError(
-                f"The formulation milp would need {matrix.n_conditions:,} binary variables in each "
+                f"The formulation milp would need {count:,} binary variables in each "
                 f"slice, and copes with {_MOST_BINARIES:,}. Use the formulation chain."
             )
-        prepare(self._model("milp", matrix), "milp", matrix, start)
-        yield from self._with_polish("milp", matrix, self._solve("milp", matrix))
+        self.start_from(start, milp.add_parts)
+        yield from self._with_polish("milp", self._solve(milp.add_parts, _MILP, "highs"))
 
-    def _newton(self, matrix: SliceMatrix, start: Floats) -> Offers:
-        check = self._run.check_time
-        yield "newton", slice_newton.solve(matrix.matrix, matrix.offset, start, check)
-
-    def _with_polish(self, name: str, matrix: SliceMatrix, point: Floats) -> Offers:
-        yield name, point
-        yield f"{name}, polished", self._polish(matrix, point)
-
-    def _polish(self, matrix: SliceMatrix, point: Floats) -> Floats:
-        """Drive the smaller side of each condition to 0."""
-        variables, slacks = matrix.sides(point)
-        is_idle = (variables < slacks).astype(float)
-        return self._cheapest(matrix, matrix.prices(is_idle, 1 - is_idle))
-
-    def _cheapest(self, matrix: SliceMatrix, prices: Floats) -> Floats:
-        _set_prices(self._model("lp", matrix), matrix, prices)
-        return self._solve("lp", matrix)
-
-    def _solve(self, kind: str, matrix: SliceMatrix) -> Floats:
-        model, run = self._model(kind, matrix), self._run
+    def _minimise_own_objective(self, start: Floats) -> Offers:
+        self.start_from(self._newton(start), None)
         self.solves += 1
-        if kind == self._main:
-            run.solve(model, _TUNING[kind])
+        self._run.solve(self._model.use(None))
+        yield "continuation"
+
+    def _with_polish(self, name: str, point: Floats) -> Offers:
+        yield name
+        yield from self._polish(f"lp, guided by {name}", point)
+
+    def _polish(self, name: str, point: Floats) -> Offers:
+        """Drive the smaller side of each condition to 0."""
+        model, matrix = self._model, self._matrix
+        if not self._run.is_changed:
+            is_idle = np.less(*matrix.sides(point)).astype(float)
+            self._cheapest(matrix.prices(is_idle, 1 - is_idle))
         else:
-            run.solve_auxiliary(model, _TUNING[kind], "ipopt" if kind == "gap" else "highs")
-        return np.array([unknown.value for unknown in unknowns(model)]) / matrix.units
+            # The matrix may know nothing of the change, so the model's own sides are used.
+            model.write(matrix, point)
+            sides = zip(
+                model.sides.values(), np.less(*model.side_values()), model.side_factors, strict=True
+            )
+            terms = (a * c.first if is_idle else b * c.second for c, is_idle, (a, b) in sides)
+            model.use(_weighted_sides).sides.set_value(sum(terms))
+            self._solve(_weighted_sides, _LP, "highs")
+        yield name
 
-    def _model(self, kind: str, matrix: SliceMatrix) -> Any:
-        model, held = self._models.get(kind, (None, matrix))
-        if model is None or held.n_conditions != matrix.n_conditions:
-            model = self._build(kind, matrix)
-        elif held is not matrix:
-            conditions.update(model, matrix.data)
-        self._models[kind] = model, matrix
-        return model
+    def _newton(self, start: Floats) -> Floats:
+        return newton.solve(self._matrix.matrix, self._matrix.offset, start, self._run.check_time)
 
-    def _build(self, kind: str, matrix: SliceMatrix) -> Any:
-        run = self._run
-        is_own = run.family in (kind, "chain")
-        model = run.build(matrix.data, needs=UNKNOWNS) if is_own else conditions.build(matrix.data)
-        if kind != run.family:
-            _REFORMULATE[kind].reformulate(model)
-        if run.customize is not None:
-            run.customize(model)
-        return model
+    def _cheapest(self, prices: Floats) -> Floats:
+        self._set_prices(prices)
+        return self._solve(lp.add_parts, _LP, "highs")
+
+    def _set_prices(self, prices: Floats) -> None:
+        prices = prices * self._matrix.data.network.typical_rate / (largest(prices) or 1.0)
+        fill(self._model.use(lp.add_parts).price, prices / self._matrix.units)
+
+    def _solve(self, form: Form, tuning: Tuning, solver: str) -> Floats:
+        self._model.use(form)
+        self.solves += 1
+        if form is (
+            self._formulation.form or (gap.add_parts if self._prefers_ipopt else lp.add_parts)
+        ):
+            self._run.solve(self._model.model, tuning)
+        else:
+            self._run.solve_auxiliary(self._model.model, tuning, solver)
+        return self._model.point(self._matrix)
+
+
+def formulations(strategy: Callable[..., Any]) -> dict[str, SliceFormulation]:
+    def declared(
+        build: Any, form: Form | None, solver: str, needs: tuple[str, ...], *ways: Way
+    ) -> SliceFormulation:
+        return SliceFormulation(
+            build,
+            ("flow[link]", "wait[link]", "advance[node]"),
+            needs=(*UNKNOWNS[2:4], *needs),
+            strategy=strategy,
+            solver=solver,
+            source="Akamatsu, Forecasting and Control of Dynamic Transportation Network Flows",
+            form=form,
+            ways=ways,
+        )
+
+    by, bounds = Attempts, ("most_variable", "most_slack")
+    chain = (by._descend_and_leap, by._minimise_gap, by._frank_wolfe, by._branch)
+    return {
+        "chain": declared(conditions.build, None, "highs", (), *chain),
+        "lp": declared(lp.build, lp.add_parts, "highs", ("price",), by._descend, by._frank_wolfe),
+        "gap": declared(gap.build, gap.add_parts, "ipopt", (), by._minimise_gap),
+        "scholtes": declared(scholtes.build, _nothing, "ipopt", ("allowance",), by._relax),
+        "milp": declared(milp.build, milp.add_parts, "highs", bounds, by._branch),
+    }

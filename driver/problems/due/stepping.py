@@ -1,194 +1,267 @@
-"""Through the slices in order, and again with shorter ones if the loader's gap asks for it."""
+"""Time stepping through the slices, each of which starts from the state that the last one left."""
 
 import math
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from wardrop.core.certificate import Check
+from wardrop.core.model_certificate import certify_model
 from wardrop.core.run import Run
-from wardrop.core.solving import Duals
 from wardrop.data.arrays import Floats
-from wardrop.data.dynamic_assignment.queues import Traffic
-from wardrop.data.errors import InputError, SolveError
-from wardrop.models.due import conditions
-from wardrop.problems.due.anchored import Anchored, State
-from wardrop.problems.due.attempts import Attempts, prepare
-from wardrop.problems.due.cutting import Cutter
-from wardrop.problems.due.labels import settle
-from wardrop.problems.due.matrix import SliceMatrix
-from wardrop.problems.due.residuals import TOLERANCE, errors
-from wardrop.problems.dynamic_assignment.loading import Loaded, load, tick_of
+from wardrop.data.dynamic_assignment.slices import Slice, State
+from wardrop.data.errors import SolveError
+from wardrop.models.due import conditions, lp
+from wardrop.problems.due.attempts import Attempts, SliceFormulation
+from wardrop.problems.due.slice_model import CLOSED, SliceModel
 from wardrop.problems.dynamic_assignment.options import DueOptions
+from wardrop.solvers.due import newton
+from wardrop.solvers.due.cutting import Cutter
+from wardrop.solvers.due.labels import free_flow_minutes, settle, settle_unused
+from wardrop.solvers.due.matrix import SliceMatrix
+from wardrop.solvers.due.rooted import RootedTraffic
+from wardrop.strategies.time_stepping import time_stepping
 
+TOLERANCE, MODEL_TOLERANCE = 1e-8, 1e-6
 _ACCEPTED = TOLERANCE / 2
-_MOST_HALVINGS = 5
 _MOST_FAILURES = 3
+_WIDE_MARGIN = 1000
+"""In steps. Nothing says how far a changed model can move a node's time."""
+_PARTS_OF_LP = re.compile("'(conditions|slack_is_not_negative|unknowns|price|linearised_gap)'")
 _MOST_SLICES, _MOST_FLOWS = 100_000, 2e7
 
 
-@dataclass(frozen=True, eq=False)
-class Equilibrium:
-    loaded: Loaded
-    states: list[State] | None = None
-    """The empty network, then the end of each slice; if the answer came in slices."""
+def most_slices(rooted: RootedTraffic) -> int:
+    return min(_MOST_SLICES, int(_MOST_FLOWS / rooted.n_links))
 
 
-def solve_slices(traffic: Traffic, run: Run[DueOptions]) -> Equilibrium:
-    anchored, attempts = Anchored(traffic), Attempts(run)
-    step, gap = run.options.step, run.options.gap
-    _check_size(anchored, step)
-    best, run.history, run.stopped = _one_pass(anchored, attempts, step, run)
-    first_gap, best_step = best.loaded.gap, step
-    for _ in range(_MOST_HALVINGS):
-        if run.stopped or abs(best.loaded.gap) <= gap or step < tick_of(traffic):
-            break
-        step /= 2
-        try:
-            finer, history, run.stopped = _one_pass(anchored, attempts, step, run)
-        except SolveError as error:
-            run.stopped = str(error)
-        if not run.stopped and abs(finer.loaded.gap) < abs(best.loaded.gap):
-            best, best_step, run.history = finer, step, history
-    if best_step < run.options.step:
-        run.notes.append(
-            f"Slices of {run.options.step:g} minutes left a loader gap of {first_gap:.2g}, so the "
-            f"answer has slices of {best_step:g}."
-        )
-    if abs(best.loaded.gap) > gap and not run.stopped:
-        run.stopped = f"Slices as short as {step:g} minutes did not bring the gap to {gap:g}."
-    # They would be those of whichever program the last slice ended with.
-    run.duals = Duals()
-    return best
+class Models:
+    """A built-in formulation's model is moved from slice to slice, and a user's is built anew."""
+
+    def __init__(self, rooted: RootedTraffic) -> None:
+        self._network, self._pieces = rooted.network, -1
+        self.last: SliceModel | None = None
+
+    def of(self, inputs: Slice, run: Run[Any]) -> SliceModel:
+        """The builder gets the case's own links, whatever the model has made of them."""
+        inputs, is_ours = replace(inputs, network=self._network), run.formulation.built_in
+        if self.last and run.formulation is is_ours and self._pieces == len(inputs.pieces.node):
+            conditions.update(self.last.model, inputs)
+        else:
+            self.last, self._pieces = _build(inputs, run), len(inputs.pieces.node)
+        return self.last
 
 
-def middle_slice(traffic: Traffic, run: Run[DueOptions]) -> Any:
-    """The model of the slice in which half the trips have set out, started from the one before."""
-    anchored = Anchored(traffic)
-    _check_size(anchored, run.options.step)
-    search = replace(run.inner(run.options, conditions.build, "highs"), family="chain")
-    stepper = _Stepper(anchored, Attempts(search), run.options.step, search)
-    for matrix, start in stepper.steps():
-        if stepper.share >= 0.5 - 1e-9 or stepper.stopped:
-            model = run.formulation(matrix.data)
-            prepare(model, run.family, matrix, start)
-            return model
-    raise SolveError("The demand is too brief for any slice to hold it.")
-
-
-def _one_pass(
-    anchored: Anchored, attempts: Attempts, step: float, run: Run[DueOptions]
-) -> tuple[Equilibrium, list[dict[str, Any]], str]:
-    """The answer, its history, and why it falls short if it does."""
-    stepper = _Stepper(anchored, attempts, step, run)
+def _build(inputs: Slice, run: Run[Any]) -> SliceModel:
+    """Release 0.1.0 handed `customize` the chain as its linear program, parts and all."""
     try:
-        for _ in stepper.steps():
-            run.progress(f"Slice {len(stepper.states) - 1:,} of {step:g} minutes", stepper.share)
-    except SolveError as error:
-        if len(stepper.states) == 1:
+        return wrap(run.build(inputs), run)
+    except AttributeError as error:
+        if run.formulation.build is not conditions.build or not _PARTS_OF_LP.search(str(error)):
             raise
-        stepper.stopped = f"{error} The trips in no slice keep the last routes."
-    run.progress("Loading the routes")
-    loaded = load(anchored.traffic, anchored.route_flows(stepper.states))
-    return Equilibrium(loaded, stepper.states), stepper.history, stepper.stopped
+    as_lp = run.again(formulation=replace(run.formulation, build=lp.build))
+    return SliceModel(as_lp.build(inputs), lp.add_parts)
 
 
-def _most_slices(anchored: Anchored) -> int:
-    return min(_MOST_SLICES, int(_MOST_FLOWS / anchored.n_links))
+def wrap(model: Any, run: Run[Any]) -> SliceModel:
+    assert isinstance(run.formulation, SliceFormulation)
+    return SliceModel(model, run.formulation.form)
 
 
-def _check_size(anchored: Anchored, step: float) -> None:
-    """By the least time for which the anchor is busy."""
-    departures, network = anchored.departures, anchored.network
-    minutes, advice = departures.total / departures.peak_rate, ""
-    if not anchored.has_one_origin:
-        entry = network.capacity[network.head == anchored.n_nodes - 1].sum()
-        if departures.total / entry > minutes:
-            minutes, advice = departures.total / entry, ", or check that capacities are per hour"
-    if minutes / step > (most := _most_slices(anchored)):
-        raise InputError(
-            f"A step of {step:g} minutes makes at least {minutes / step:,.0f} slices, and this "
-            f"network has room for {most:,}. Make it more than {minutes / most:.2g}{advice}."
-        )
+class Stepper:
+    def __init__(
+        self, rooted: RootedTraffic, step: float, run: Run[DueOptions], models: Models | None
+    ) -> None:
+        """With no models, Newton's method solves the slices."""
+        self.cutter, self.run, self.models, self._step = Cutter(rooted, step), run, models, step
+        self.states, self._failures = [self.cutter.first_state()], 0
+        self.first_links = rooted
+        """With the link times and capacities that the first slice's model has."""
 
-
-class _Stepper:
-    def __init__(self, anchored: Anchored, attempts: Attempts, step: float, run: Run[Any]) -> None:
-        self._anchored, self._attempts, self._run = anchored, attempts, run
-        self._cutter, self._none = Cutter(anchored, step), np.zeros(anchored.n_links)
-        self._step, self._failures = step, 0
-        self.states = [self._cutter.first_state()]
-        self.history: list[dict[str, Any]] = []
-        self.stopped = ""
+    def resumed(self, run: Run[DueOptions], models: Models) -> "Stepper":
+        other, run.history = copy(self), list(self.run.history)
+        other.run, other.models = run, models
+        other.cutter, other.states = copy(self.cutter), list(self.states)
+        return other
 
     @property
     def share(self) -> float:
-        departed = self._anchored.departed(self.states[-1].time).sum()
-        return float(departed / self._anchored.departures.total)
+        rooted = self.cutter.rooted
+        return float(rooted.departed(self.states[-1].time).sum() / rooted.departures.total)
 
-    def steps(self) -> Iterator[tuple[SliceMatrix, Floats]]:
-        """Solves each slice that could have trips, and yields it with its first start."""
-        while math.isfinite(busy := self._cutter.next_busy_clock(self.states[-1])):
-            self._run.check_time()
-            if self._failures >= _MOST_FAILURES:
-                raise SolveError(self.stopped)
-            if len(self.states) > _most_slices(self._anchored):
-                raise SolveError("There is no room for more slices. Take a longer step.")
-            if busy > (last := self.states[-1]).clock + self._step / 1000:
-                self.states.append(settle(self._anchored, last, busy, self._none))
-            while not self._solve(matrix := SliceMatrix(self._cutter.cut(self.states[-1]))):
-                continue
-            yield matrix, self._starts(matrix, self.states[:-1][-2:])[0]
+    def finish(self) -> None:
+        def step(_: int) -> None:
+            self.run.progress(f"Slice {len(self.states):,} of {self._step:g} minutes", self.share)
+            self.add_slice()
 
-    def _starts(self, matrix: SliceMatrix, recent: list[State]) -> list[Floats]:
+        def numbers() -> Iterator[int]:
+            while self.skip_idle():
+                yield len(self.states)
+
+        time_stepping(numbers(), step, self.run, "slice", "answer")
+
+    def skip_idle(self) -> bool:
+        """Add one slice for a span with no trips. Returns whether any trips are left."""
+        last, rooted = self.states[-1], self.cutter.rooted
+        busy = self.cutter.next_busy_clock(last)
+        if last.clock + self._step / 1000 < busy < math.inf:
+            self.states.append(settle(rooted, last, busy, np.zeros(rooted.n_links)))
+        return math.isfinite(busy)
+
+    def add_slice(self) -> None:
+        if self._failures >= _MOST_FAILURES:
+            raise SolveError(self.run.stopped)
+        if len(self.states) > most_slices(self.cutter.rooted):
+            raise SolveError("There is no room for more slices. Take a longer step.")
+        while True:
+            matrix, model = self.cut()
+            if (found := self.solve(matrix, model)) is not None:
+                return self.append(matrix, model, *found)
+
+    def cut(self, clock: float | None = None) -> tuple[SliceMatrix, SliceModel | None]:
+        inputs = self.cutter.cut(self.states[-1], clock)
+        if self.models is None:
+            return SliceMatrix(inputs), None
+        model = self.models.of(inputs, self.run)
+        if self.run.is_changed and self.follow_links(model, inputs):
+            if len(self.states) == 1:
+                self.first_links = self.cutter.rooted
+                self.states = [self.cutter.first_state()] if clock is None else self.states
+            inputs = self.cutter.cut(self.states[-1], clock)
+            model = self.models.of(inputs, self.run)
+        return SliceMatrix(inputs), model
+
+    def follow_links(self, model: SliceModel, inputs: Slice) -> bool:
+        """Cut and steer by the model's own link times and capacities. Returns if they are new."""
+        rooted, own = self.cutter.rooted, np.array(model.link_numbers(inputs))
+        held = np.array([rooted.network.free_flow_time, rooted.network.capacity])
+        if (is_same := np.isclose(own, held, rtol=1e-7, atol=1e-8)).all():
+            return False
+        minutes, capacity = np.where(is_same, held, own.round(9))
+        if free_flow_minutes(rooted.with_links(minutes, capacity)).max() >= CLOSED:
+            minutes = np.where(minutes < CLOSED, minutes, held[0])
+        self.cutter.use(rooted.with_links(minutes, capacity))
+        return True
+
+    def starts(self, matrix: SliceMatrix) -> list[Floats]:
         """The slice before over again, and an empty slice, in which the queues drain."""
-        last, length = recent[-1], matrix.data.length
-        empty = settle(self._anchored, last, last.clock + length, self._none)
-        starts = [matrix.point(self._none, empty.time - last.time)]
+        (earlier, *_), last, length = self.states[-2:], self.states[-1], matrix.data.length
+        empty = settle(self.cutter.rooted, last, last.clock + length, 0 * last.flow)
+        starts = [matrix.point(empty.flow, empty.time - last.time)]
         if last.flow.any():
-            stretch = length / (last.clock - recent[0].clock)
+            stretch = length / (last.clock - earlier.clock)
             starts.insert(
-                0, matrix.point(stretch * last.flow, stretch * (last.time - recent[0].time))
+                0, matrix.point(stretch * last.flow, stretch * (last.time - earlier.time))
             )
         return starts
 
-    def _solve(self, matrix: SliceMatrix) -> bool:
-        """Add the slice's best state, or return False if it must be cut again with more pieces."""
-        anchored, attempts, before = self._anchored, self._attempts, self.states[-1]
-        best, least, finder, solves = before, math.inf, "", attempts.solves
-        attempts.complaint = ""
-        for name, point in attempts.offers(matrix, self._starts(matrix, self.states[-2:])):
-            flow, advance = matrix.flow_and_advance(point)
-            after = settle(anchored, before, before.clock + matrix.data.length, flow, advance)
-            if (residual := float(errors(anchored, before, after).max())) < least:
+    def solve(
+        self, matrix: SliceMatrix, model: SliceModel | None, *, may_recut: bool = True
+    ) -> tuple[State, float, str, int] | None:
+        """The best state with its residual, its finder and the number of solves.
+
+        None if the slice must be cut again, with more pieces or a wider margin.
+        """
+        attempts = None if model is None else Attempts(model, matrix, self.run)
+        best, least, finder, others = None, math.inf, "", []
+        for name, point in self._offers(matrix, model, attempts):
+            after, residual = self.state_at(matrix, model, point)
+            if residual < least:
                 best, least, finder = after, residual, name
-            if residual <= _ACCEPTED:
+                others = [(x, x.value) for x in model.other_variables] if model else []
+            if residual <= (MODEL_TOLERANCE if model and model.has_own_objective else _ACCEPTED):
                 break
-            if matrix.residual(point) <= 1e-6 and self._cutter.widen(matrix.data, after.time):
-                return False
-        number = len(self.states)
-        if best is before:
-            raise SolveError(f"Slice {number} has no answer. {attempts.complaint}")
-        if least > TOLERANCE:
+            is_near = self.run.is_changed or matrix.residual(point) <= 1e-6
+            if may_recut and is_near and self.cutter.widen(matrix.data, after.time):
+                return None
+        is_narrow = self.run.is_changed and self.cutter.margin < _WIDE_MARGIN * self._step
+        if may_recut and is_narrow and least > MODEL_TOLERANCE:
+            self.cutter.margin = _WIDE_MARGIN * self._step
+            return None
+        if best is None:
+            complaint = attempts.complaint if attempts else ""
+            raise SolveError(
+                f"Slice {len(self.states)} has no answer. {complaint} {self._advice()}"
+            )
+        if model is not None and attempts is not None:
+            for variable, number in others:
+                variable.set_value(number, skip_validation=True)
+            model.write(matrix, matrix.point_of(best))
+        return best, least, finder, attempts.solves if attempts else 0
+
+    def state_at(
+        self, matrix: SliceMatrix, model: SliceModel | None, point: Floats
+    ) -> tuple[State, float]:
+        """With the true times of the nodes that nobody passes, where the model allows them."""
+        rooted, before, raw = self.cutter.rooted, self.states[-1], matrix.state_of(point)
+        settled = settle(rooted, before, raw.clock, raw.flow, raw.time - before.time)
+        if model is None or not self.run.is_changed:
+            return settled, float(rooted.errors(before, settled).max())
+
+        def residual_at(state: State) -> float:
+            model.write(matrix, matrix.point_of(state))
+            return max(model.residual(), model.bounds_error())
+
+        def is_stationary() -> bool:
+            with model.as_conditions() as whole:
+                return certify_model(whole).passed
+
+        own = residual_at(raw)
+        for state in (settled, settle_unused(rooted, before, raw)):
+            residual = residual_at(state)
+            if residual <= max(10 * own, _ACCEPTED) and (
+                not model.has_own_objective or is_stationary()
+            ):
+                return state, residual
+        return raw, residual_at(raw)
+
+    def append(
+        self,
+        matrix: SliceMatrix,
+        model: SliceModel | None,
+        state: State,
+        residual: float,
+        finder: str,
+        solves: int,
+    ) -> None:
+        """The model must hold the state."""
+        run, number = self.run, len(self.states)
+        if model is not None:
+            self._accept(model, f"slice {number}")
+        if residual > (MODEL_TOLERANCE if run.is_changed else TOLERANCE):
             self._failures += 1
-            self.stopped = self.stopped or f"Slice {number} was not solved. {self._advice()}"
-        self.states.append(best)
-        self.history.append(
-            {
-                "iteration": number,
-                "seconds": self._run.seconds,
-                "gap": least,
-                "clock": best.clock,
-                "solved_by": finder,
-                "models_solved": attempts.solves - solves,
-            }
-        )
-        return True
+            run.stopped = run.stopped or f"Slice {number} was not solved. {self._advice()}"
+        self.states.append(state)
+        run.record(number, residual, clock=state.clock, solved_by=finder, models_solved=solves)
+
+    def _accept(self, model: SliceModel, place: str) -> None:
+        if self.run.is_built_in:
+            # As run.accept would, at a small part of the cost of translating the model again.
+            meaning = "The largest residual of the model's own conditions, in minutes"
+            check = Check("model_feasibility", model.residual(), MODEL_TOLERANCE, meaning)
+            self.run.accepted.add_check(check, place)
+        else:
+            with model.as_conditions() as whole:
+                self.run.accept(whole, place)
+
+    def _offers(
+        self, matrix: SliceMatrix, model: SliceModel | None, attempts: Attempts | None
+    ) -> Iterator[tuple[str, Floats]]:
+        starts, check = self.starts(matrix), self.run.check_time
+        if model is None or attempts is None:
+            return (
+                ("newton", newton.solve(matrix.matrix, matrix.offset, x, check)) for x in starts
+            )
+        return ((name, model.point(matrix)) for name in attempts.offers(starts))
 
     def _advice(self) -> str:
-        if self._run.customize is not None:
-            return "What customize added may rule out every equilibrium."
-        if self._run.method == "exact" and self._run.family == "chain":
+        formulation = self.run.formulation
+        if self.run.is_changed:
+            return "The changes to the model, by customize or otherwise, may allow no equilibrium."
+        if self.models and isinstance(formulation, SliceFormulation) and formulation.form is None:
             return "Try another step."
         return "The method exact with the formulation chain has more ways to try."

@@ -8,10 +8,11 @@ import pandas as pd
 
 from wardrop.core.tables import LazyTable, answer_table, signed
 from wardrop.data.arrays import Floats
+from wardrop.data.dynamic_assignment.slices import State
 from wardrop.data.errors import InputError, listing
 from wardrop.data.network import positions
 from wardrop.data.tables.schema import Column, Table
-from wardrop.problems.due.anchored import Anchored, State
+from wardrop.solvers.due.rooted import RootedTraffic
 
 _TIMES = Table((signed("slice"), Column("node_id"), signed("time")), ("slice", "node_id"))
 _FLOWS = Table(
@@ -19,25 +20,25 @@ _FLOWS = Table(
 )
 
 
-def slice_tables(anchored: Anchored, states: list[State]) -> dict[str, LazyTable]:
+def slice_tables(rooted: RootedTraffic, states: list[State]) -> dict[str, LazyTable]:
     return {
-        "slice_times": partial(_times, anchored.network.node_ids, states),
-        "slice_flows": partial(_flows, anchored.network.link_ids, states),
+        "slice_times": partial(_times, rooted.network.node_ids, states),
+        "slice_flows": partial(_flows, rooted.network.link_ids, states),
     }
 
 
-def read_states(anchored: Anchored, tables: Mapping[str, pd.DataFrame]) -> list[State]:
+def read_states(rooted: RootedTraffic, tables: Mapping[str, pd.DataFrame]) -> list[State]:
     """A link with no row in a slice has no flow and no queue."""
     times = answer_table(tables, "slice_times", _TIMES)
     flows = answer_table(tables, "slice_flows", _FLOWS)
     slices = pd.Index(np.unique(times["slice"]))
-    (time,) = _spread(times, "slice_times", slices, anchored.network.node_ids, ["time"], np.nan)
+    (time,) = _spread(times, "slice_times", slices, rooted.network.node_ids, ["time"], np.nan)
     if len(slices) < 2 or np.isnan(time).any():
         raise InputError(
             "The slice_times table needs two slices or more, each with a time for every node that "
             "trips could pass. Add the rows, or leave out both slice tables."
         )
-    link_ids = anchored.network.link_ids
+    link_ids = rooted.network.link_ids
     flow, wait = _spread(flows, "slice_flows", slices, link_ids, ["vehicles", "wait"], 0.0)
     return [State(*parts) for parts in zip(time, flow, wait, strict=True)]
 

@@ -25,19 +25,12 @@ AnswerT = TypeVar("AnswerT", bound=HasLoading)
 class DynamicProblem(Problem[OptionsT, Traffic, AnswerT, Result], Generic[OptionsT, AnswerT]):
     """A problem whose answer holds a loading, and whose objective is the total travel time."""
 
-    _formulations_agree = True
-    _default_solver = "highs"
-    _result_type = Result
-
     @classmethod
     def _sample(cls) -> Case:
-        links = {"link_id": ["near", "far"], "from_node": "home", "to_node": "work"}
-        demand = {"origin": ["home"], "destination": "work", "start": 0, "end": 2, "trips": 60}
-        return Case(
-            links=pd.DataFrame({**links, "free_flow_time": [1, 2], "capacity": 600}),
-            demand=pd.DataFrame(demand),
-            name="two routes",
-        )
+        ends = {"from_node": [*"11223"], "to_node": [*"23344"], "link_id": [*"abcde"]}
+        demand = {"origin": ["1", "2"], "destination": "4", "start": 0, "end": 2, "trips": [40, 30]}
+        links = {**ends, "free_flow_time": [1, 4, 1, 2, 1], "capacity": [900, 600, 480, 300, 720]}
+        return Case(links=pd.DataFrame(links), demand=pd.DataFrame(demand), name="two origins")
 
     def read_inputs(self, run: Run[OptionsT]) -> Traffic:
         return read_inputs(self.case, run.notes)

@@ -57,6 +57,13 @@ class Loaded:
     """False for the curves of a changed model, whose links may hold vehicles back in any way."""
     held_at_origins: float = 0.0
     """The vehicle-minutes that such a model spends before the first link."""
+    is_from_loader: bool = False
+
+    def on(self, traffic: Traffic) -> "Loaded":
+        """On links with other numbers. Curves that came from the loader are loaded again."""
+        if self.is_from_loader and self.flows is not None:
+            return load(traffic, self.flows)
+        return Loaded(traffic, self.curves, self.flows)
 
     @property
     def total_travel_time(self) -> float:
@@ -132,7 +139,8 @@ def load(traffic: Traffic, flows: RouteFlows, check: Callable[[], None] = lambda
     """`check` is called now and then, and may raise: `run.check_time`, for one."""
     from wardrop.solvers.dynamic_assignment import loader
 
-    return Loaded(traffic, loader.load(traffic.queues, flows, tick_of(traffic), check), flows)
+    curves = loader.load(traffic.queues, flows, tick_of(traffic), check)
+    return Loaded(traffic, curves, flows, is_from_loader=True)
 
 
 def tick_of(traffic: Traffic) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from wardrop.data.arrays import Floats, Ints, largest
-from wardrop.models.due.data import Slice
+from wardrop.data.dynamic_assignment.slices import Slice, State
 
 _NEARLY_ZERO = 1e-9
 
@@ -54,12 +54,24 @@ class SliceMatrix:
 
     def point(self, flow: Floats, advance: Floats) -> Floats:
         """With the waits and the use of pieces that these imply."""
-        data, network, pieces = self.data, self.data.network, self.data.pieces
+        data, network = self.data, self.data.network
         advance = np.minimum(advance, data.most_advance)
         wait = data.previous_wait + flow / network.capacity - advance[network.tail]
+        return self.point_of(State(data.previous_time + advance, flow, wait))
+
+    def point_of(self, state: State) -> Floats:
+        pieces, advance = self.data.pieces, state.time - self.data.previous_time
         into = advance[pieces.node] - pieces.opens
-        parts = [flow, wait, np.minimum(into, pieces.length), into - pieces.length, advance[:-1]]
-        return np.concatenate(parts).clip(min=0) / self.units
+        used, overrun = np.minimum(into, pieces.length), into - pieces.length
+        return (
+            np.concatenate([state.flow, state.wait, used, overrun, advance[:-1]]).clip(min=0)
+            / self.units
+        )
+
+    def state_of(self, point: Floats) -> State:
+        flow, advance = self.flow_and_advance(point)
+        wait = point[len(flow) : 2 * len(flow)].clip(min=0)
+        return State(self.data.previous_time + advance, flow, wait)
 
     def flow_and_advance(self, point: Floats) -> tuple[Floats, Floats]:
         own = point.clip(min=0) * self.units

@@ -1,0 +1,1 @@
+"""The numerics of the slices of a dynamic user equilibrium."""
