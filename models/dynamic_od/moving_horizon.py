@@ -9,7 +9,7 @@ For interval n, pair w of origin i, route r of w, and count c, with f_nw = sum_{
               + sum d_r^2 / B_r  +  sum x_ni^2 / X_ni  +  |z|^2
     subject to  b_first = a + A u,     sum_{w of i} b_nw = 1,     h >= 0
                 sum_{w of i} f_nw = q_ni + x_ni
-                (W h)_c + (vehicles that entered before the window) + (L z)_c = y_c
+                (G h)_c + (vehicles that entered before the window) + (L z)_c = y_c
 
 p are the route shares that equilibrium suggests, and d is how drivers persistently depart from
 them. x exists only where an inflow was not counted. A A' is the covariance of the first splits
@@ -71,10 +71,12 @@ def _add_drifting_splits(model: Any, prior: SplitPrior, param: Any) -> None:
     model.arrival_error = u = pyo.Var(
         model.pairs, doc="u: how far the first splits are from what earlier counts say"
     )
-    a = param("arrival_split", prior.arrival, "a: the first splits, by earlier counts")
-    usual = param("usual_split", prior.usual, "b^0: the splits that drift returns to")
-    rho = param("persistence", prior.persistence, "rho: how much of a drift lasts")
-    variance = param("drift_variance", prior.variance, "D: the variance of a drift")
+    a = param("arrival_split", prior.arrival, "a: the first splits, by earlier counts", model.pairs)
+    usual = param("usual_split", prior.usual, "b^0: the splits that drift returns to", model.pairs)
+    rho = param("persistence", prior.persistence, "rho: how much of a drift lasts", model.intervals)
+    variance = param(
+        "drift_variance", prior.variance, "D: the variance of a drift", model.intervals, model.pairs
+    )
     deviation = times(prior.arrival_factor, u)
 
     @model.Constraint(
@@ -112,10 +114,20 @@ def _add_inflows(model: Any, prior: FlowPrior, param: Any) -> None:
         dimen=2, initialize=list(prior.inflow_variance), doc="(n, i) in U: inflows with no count"
     )
     model.extra_inflow = pyo.Var(model.uncounted, doc="x: vehicles beyond the guess of an inflow")
-    q = param("inflow", prior.inflow, "q: vehicles that enter")
-    mu = param("typical_split", prior.typical_split, "mu: the splits of extra vehicles")
-    spread = param("inflow_variance", prior.inflow_variance, "X: that of a guessed inflow")
-    variance = param("flow_variance", prior.variance, "S: the variance of an OD flow")
+    q = param("inflow", prior.inflow, "q: vehicles that enter", model.inflows)
+    mu = param(
+        "typical_split", prior.typical_split, "mu: the splits of extra vehicles", model.pairs
+    )
+    spread = param(
+        "inflow_variance", prior.inflow_variance, "X: that of a guessed inflow", model.uncounted
+    )
+    variance = param(
+        "flow_variance",
+        prior.variance,
+        "S: the variance of an OD flow",
+        model.intervals,
+        model.pairs,
+    )
     b, f, x = model.split, model.od_flow, defaultdict(int, model.extra_inflow.items())
     pairs = list(model.pairs)
 
@@ -145,9 +157,13 @@ def _add_route_habits(model: Any, window: WindowInputs, param: Any) -> None:
     model.habit = d = pyo.Var(
         model.choices, doc="d: a lasting preference beyond the expected share"
     )
-    p = param("route_share", prior.share, "p: the expected share of a route")
-    spread = param("habit_variance", prior.habit_variance, "B: the variance of a habit")
-    variance = param("route_variance", prior.variance, "V: the variance of a route flow")
+    p = param("route_share", prior.share, "p: the expected share of a route", model.departures)
+    spread = param(
+        "habit_variance", prior.habit_variance, "B: the variance of a habit", model.choices
+    )
+    variance = param(
+        "route_variance", prior.variance, "V: the variance of a route flow", model.departures
+    )
     h, f, habitual = model.route_flow, model.od_flow, times(prior.habit_effect, d)
     model.route_misfit = pyo.Expression(
         expr=sum(d[r] ** 2 / spread[r] for r in model.choices)

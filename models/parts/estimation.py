@@ -26,7 +26,9 @@ def add_count_equations(
     model.counts = pyo.Set(
         dimen=2, initialize=inputs.counts, doc="(m, e) in C: counts, by interval and detector"
     )
-    counted = add_param(model, inputs, "counted", inputs.counted, "y: the vehicles counted")
+    counted = add_param(
+        model, inputs, "counted", inputs.counted, "y: the vehicles counted", model.counts
+    )
     model.count_error = error = pyo.Var(model.counts, doc="z: the error of each count")
     seen = times(inputs.response, decisions)
     if inputs.error_factor is not None:
@@ -42,12 +44,17 @@ def add_count_equations(
 
 
 def add_param(
-    model: Any, inputs: StepInputs | WindowInputs, name: str, numbers: dict[Any, float], doc: str
+    model: Any,
+    inputs: StepInputs | WindowInputs,
+    name: str,
+    numbers: dict[Any, float],
+    doc: str,
+    *sets: Any,
 ) -> Mapping[Any, Any]:
-    """A mutable Param; or the numbers, which are a third faster, where nobody sees the model."""
+    """A mutable Param; or the numbers, which are faster, where nobody sees the model."""
     if not inputs._is_shown:
         return numbers
-    model.add_component(name, pyo.Param(list(numbers), initialize=numbers, mutable=True, doc=doc))
+    model.add_component(name, pyo.Param(*sets, initialize=numbers, mutable=True, doc=doc))
     return dict(model.component(name).items())
 
 

@@ -161,3 +161,21 @@ def test_a_faulty_case_is_refused(weave):
             wd.OnlineOD(wrong)
     with pytest.raises(wd.InputError, match="origin X leads to no destination"):
         wd.simulate(stranded)
+
+
+def test_corrected_link_times_and_deleted_intervals_are_refused(weave, tmp_path):
+    case = weave(n=5).case()
+    times = pd.DataFrame({"interval": range(5), "link_id": "main", "travel_time": 4.0})
+    speeds = pd.DataFrame({"interval": range(5), "link_id": "in_a", "speed": 30.0})
+    case = replace(case, links=case.links.assign(length=1.0), travel_times=times, speeds=speeds)
+    wd.DynamicOD(case, horizon=2).solve(checkpoint=tmp_path)
+    for changes in (
+        {"travel_times": times.assign(travel_time=[5.0, 4, 4, 4, 4])},
+        {"speeds": speeds.assign(speed=[20.0, 30, 30, 30, 30])},
+        {"speeds": None},
+        {"links": case.links.assign(length=2.0)},
+        {"inflows": case.inflows.query("interval != 2")},
+    ):
+        with pytest.raises(wd.InputError, match="not those that the checkpoint took in"):
+            wd.DynamicOD(replace(case, **changes), horizon=2).solve(checkpoint=tmp_path)
+    assert wd.DynamicOD(case, horizon=2).solve(checkpoint=tmp_path).certified

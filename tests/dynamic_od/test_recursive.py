@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import wardrop as wd
-from support import reference
+from support import reference, table
 
 TRUE_SPLITS = [0.7, 0.3, 0.2, 0.8]
 
@@ -130,3 +130,38 @@ def test_real_counts_at_a_junction():
     both = both.query("interval >= 8")
     assert result.certified
     assert (both["flow_x"] - both["flow_y"]).abs().sum() / both["flow_y"].sum() <= 0.17
+
+
+def test_one_huge_origin_does_not_hide_the_wrong_splits_of_a_small_one(weave):
+    road = weave(n=4, time_scale=0.0)
+    road.inflow["A"] *= 1e7
+    problem = wd.DynamicOD(road.case())
+    tables = dict(problem.solve(formulation="recursive").tables)
+    assert problem.certify(tables, "recursive")
+    flows = tables["od_flows"].copy()
+    rows = flows.query("interval == 3 and origin == 'B'").index
+    flows.loc[rows, "split"] += [0.05, -0.05]
+    flows.loc[rows, "flow"] = road.inflow["B"][3] * flows.loc[rows, "split"]
+    residuals = problem.certify({**tables, "od_flows": flows}, "recursive").residuals
+    assert residuals["least_squares_gap"] < 1e-8
+    assert residuals["origin_gap"] > 1e-2
+
+
+def test_one_costly_link_does_not_hide_wrong_route_shares():
+    case = wd.Case(
+        links=table(
+            "link_id from_node to_node free_flow_time capacity b toll",
+            ("near", "A", "m", 0.0, 600, 0, 1),
+            ("far", "A", "m", 0.0, 600, 0, 2),
+            ("bridge", "m", "X", 0.0, 600, 0, 1e6),
+        ),
+        inflows=table("interval origin count", (0, "A", 100)),
+        exits=table("interval destination count", (0, "X", 100)),
+        interval_minutes=5,
+        toll_factor=1.0,
+    )
+    problem = wd.DynamicOD(case)
+    tables = dict(problem.solve(formulation="recursive").tables)
+    assert problem.certify(tables, "recursive")
+    detour = tables["route_shares"].head(1).assign(route="far bridge", share=1.0)
+    assert "pair_gap is" in problem.certify({**tables, "route_shares": detour}, "recursive").verdict

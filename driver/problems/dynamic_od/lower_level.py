@@ -49,13 +49,12 @@ def link_minutes(site: Site, measured: Floats, flows: Flows) -> Floats:
 
 def disagreement(
     observations: Observations, interval: int, splits: Floats, choice: RouteChoice
-) -> tuple[float, float]:
-    """How far the choice is from the one that these splits cause: in gap, and in link times."""
-    flows = loaded(
-        assignment_at(observations, observations.pair_inflow(interval), splits), choice.shares
-    )
+) -> tuple[Flows, float]:
+    """The flows of these splits under the choice, and how far its link times are from theirs."""
+    inflow = observations.pair_inflow(interval)
+    flows = loaded(assignment_at(observations, inflow, splits), choice.shares)
     minutes = link_minutes(observations, observations.link_minutes[interval], flows)
-    return flows.gap, largest((choice.link_minutes - minutes) / np.maximum(minutes, 1.0))
+    return flows, largest((choice.link_minutes - minutes) / np.maximum(minutes, 1.0))
 
 
 def equilibrium(assignment: Assignment, last_shares: Routes | None, run: Run[Any]) -> Flows:

@@ -15,6 +15,8 @@ from wardrop.solvers.dynamic_od.horizon.memory import place_names
 from wardrop.solvers.dynamic_od.horizon.posterior import Posterior
 from wardrop.solvers.dynamic_od.horizon.prior import Prior, prior_spread
 
+_ROUNDING = 1e-13
+
 
 def window_of(posterior: Posterior, labels: list[Any], is_shown: bool) -> WindowInputs:
     prior, passing, first = posterior.prior, posterior.passing, posterior.prior.first
@@ -54,6 +56,7 @@ def _split_prior(prior: Prior, labels: list[Any], pairs: list[tuple[str, str]]) 
     # The splits' sums are constrained, so any variance will do for them, and makes a factor exist.
     sums = np.equal.outer(origin, origin) * (prior_spread(prior.site) * prior.usual.mean() ** 2)
     factor = np.linalg.cholesky(prior.memory.arrival_covariance + sums)
+    factor[np.abs(factor) < _ROUNDING * factor.diagonal()[:, np.newaxis]] = 0.0
     variance = np.outer(prior.drift_size[later], prior.drift_shape)
     return SplitPrior(
         usual=_by_id(pairs, prior.usual),

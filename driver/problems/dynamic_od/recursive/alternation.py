@@ -15,6 +15,7 @@ from wardrop.problems.dynamic_od.changed import accept_step, own_certificate
 from wardrop.problems.dynamic_od.lower_level import Follower, RouteChoice, disagreement
 from wardrop.problems.dynamic_od.options import DynamicOdOptions
 from wardrop.problems.dynamic_od.recursive.leader import TUNING, Leader, rule_of
+from wardrop.solvers.dynamic_od.anderson import Anderson
 from wardrop.solvers.dynamic_od.recursion import nearest_splits, no_counts, value_and_slope
 from wardrop.solvers.dynamic_od.response import Traffic
 from wardrop.strategies.stackelberg import Round, stackelberg
@@ -22,6 +23,7 @@ from wardrop.strategies.stackelberg import Round, stackelberg
 MOST_DISAGREEMENT = 1e-4
 MOST_CHANGE = 1e-4
 _SAME = 1e-9
+_PROXIMAL_WEIGHTS, _MOST_PULL = (1.0, 0.3, 3.0, 0.1, 10.0), 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +108,10 @@ class Alternation:
             return largest(move / np.maximum(inflow * last.decision, 1.0))
 
         def is_settled(last: Round[RouteChoice]) -> bool:
-            return change(last) <= MOST_CHANGE and (
-                max(disagreement(observations, interval, last.decision, last.response))
-                <= MOST_DISAGREEMENT / 2
-            )
+            if change(last) > MOST_CHANGE:
+                return False
+            flows, times = disagreement(observations, interval, last.decision, last.response)
+            return max(flows.gap, times) <= MOST_DISAGREEMENT / 2
 
         last, settled = stackelberg(
             self._last_splits,
@@ -118,6 +120,11 @@ class Alternation:
             is_settled,
             self._run.options.max_rounds,
         )
+        if not settled and self._leader.is_changed:
+            found = self._proximal_rounds(interval, last)
+            last, settled = found or last, found is not None
+            if found is None:
+                last = replace(last, decision=lead(last.response))
         record = {"iteration": interval + 1, "seconds": self._run.seconds, "gap": change(last)}
         label, reply = observations.timeline.labels[interval], self._leader.reply
         record |= {"interval": label, "rounds": last.number, "settled": settled, **reply.record}
@@ -131,6 +138,26 @@ class Alternation:
             objective,
             record=record,
         )
+
+    def _proximal_rounds(
+        self, interval: int, last: Round[RouteChoice]
+    ) -> Round[RouteChoice] | None:
+        """For a leader that jumps between vertices, as a linear program does.
+
+        The fixed point then lies between them. A pull towards the assumed splits makes the
+        leader's response continuous, and vanishes at a fixed point.
+        """
+        size, rounds = abs(self._leader.objective()) or 1.0, last.number
+        for pull in _PROXIMAL_WEIGHTS:
+            assumed, anderson = (last.assumed + last.decision) / 2, Anderson()
+            for _ in range(self._run.options.max_rounds):
+                choice, rounds = self._follower.respond(interval, assumed), rounds + 1
+                inputs = self._inputs_at(interval, choice)
+                splits = self._leader.respond_near(inputs, assumed, pull * size).splits
+                if largest(splits - assumed) * max(pull, 1.0) <= _MOST_PULL:
+                    return Round(rounds, assumed, choice, splits)
+                assumed = anderson.next_point(assumed, splits)
+        return None
 
     def _adopt(self, interval: int, step: Step) -> Step:
         """Build the interval's model at the route shares of an answer from elsewhere."""

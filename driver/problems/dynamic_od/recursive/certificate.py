@@ -23,6 +23,7 @@ from wardrop.solvers.dynamic_od.response import Traffic
 
 Residuals: TypeAlias = dict[str, float]
 
+_FEW_VEHICLES = 1e-3
 _CHECKS = {
     "negative_flow": (1e-8, "The most negative split"),
     "inflow_conservation": (
@@ -56,6 +57,11 @@ _CHECKS = {
     "equilibrium_gap": (
         MOST_DISAGREEMENT,
         "The largest relative gap of an interval's route shares under its estimated flows",
+    ),
+    "pair_gap": (
+        1e-2,
+        "The largest excess cost of a pair's route shares, relative to the cost that its routes "
+        "do not share",
     ),
     "link_times": (
         MOST_DISAGREEMENT,
@@ -156,8 +162,10 @@ class Replay:
     def _response(self, interval: int, step: Step) -> Residuals:
         if not step.is_followed:
             return {}
-        gap, times = disagreement(self._observations, interval, step.splits, step.choice)
-        return {"equilibrium_gap": gap, "link_times": times}
+        flows, times = disagreement(self._observations, interval, step.splits, step.choice)
+        is_used = step.flows > _FEW_VEHICLES
+        worst = np.nan if np.isnan(flows.gap) else largest(flows.pair_gaps[is_used])
+        return {"equilibrium_gap": flows.gap, "pair_gap": worst, "link_times": times}
 
     def _fit(
         self, interval: int, step: Step, before: NormalEquations, last_splits: Floats

@@ -13,7 +13,7 @@ from wardrop.data.arrays import Floats
 from wardrop.data.errors import InputError
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.estimation.step import StepInputs
-from wardrop.models.indexed import fill, values_at
+from wardrop.models.indexed import by_id, fill, values_at
 from wardrop.models.scaling import scale
 from wardrop.problems.dynamic_od.options import DynamicOdOptions
 from wardrop.solvers.dynamic_od import multipliers
@@ -51,6 +51,7 @@ class Leader:
         self._keeps_model = build is run.formulation.built_in.build or takes_released_arguments(
             build
         )
+        self.is_changed = run.is_changed
         self.model: Any = None
         self._numbers, self.reply = np.zeros(0), Reply(observations.prior)
 
@@ -65,6 +66,25 @@ class Leader:
                 splits = mended(splits, pairs.origin_number, np.ones(len(pairs.origins)))
             self._numbers, self.reply = numbers, Reply(splits)
         return self.reply
+
+    def respond_near(self, step: StepInputs, splits: Floats, weight: float) -> Reply:
+        """With a proximal term in the objective, which is gone afterwards."""
+        model, self._numbers = self.build(step), np.zeros(0)
+        distance = sum((model.split[w] - b) ** 2 for w, b in by_id(splits, step.pairs).items())
+        goals = [(goal, goal.expr) for goal in model.component_data_objects(pyo.Objective, True)]
+        try:
+            for goal, written in goals:
+                goal.expr = written + int(goal.sense) * weight * distance
+            self._run.solve(model, TUNING)
+        finally:
+            for goal, written in goals:
+                goal.expr = written
+        self.reply = Reply(values_at(model.split, step.pairs))
+        return self.reply
+
+    def objective(self) -> float:
+        goals = self.model.component_data_objects(pyo.Objective, active=True)
+        return sum(pyo.value(goal) for goal in goals)
 
     def build(self, step: StepInputs) -> Any:
         if self.model is None or not self._keeps_model:
