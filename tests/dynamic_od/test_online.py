@@ -1,7 +1,9 @@
 """Feeding intervals one at a time, and continuing from a checkpoint."""
 
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -179,3 +181,17 @@ def test_corrected_link_times_and_deleted_intervals_are_refused(weave, tmp_path)
         with pytest.raises(wd.InputError, match="not those that the checkpoint took in"):
             wd.DynamicOD(replace(case, **changes), horizon=2).solve(checkpoint=tmp_path)
     assert wd.DynamicOD(case, horizon=2).solve(checkpoint=tmp_path).certified
+
+
+def test_a_checkpoint_of_the_first_release_is_checked_as_far_as_it_allows(tmp_path):
+    release = shutil.copytree(Path(__file__).parents[1] / "released/0.1.0", tmp_path / "release")
+    case, options = (
+        wd.read_case(release / "case"),
+        {"checkpoint": release / "checkpoint", "horizon": 2},
+    )
+    slower = replace(case, speeds=case.speeds.eval("speed = speed / (1 + (interval == 2))"))
+    with pytest.raises(wd.InputError, match="interval 2 are not those"):
+        wd.DynamicOD(slower).solve(**options)
+    with pytest.raises(wd.InputError, match="another formulation or customize"):
+        wd.DynamicOD(case).solve(customize=print, **options)
+    assert "kept no speeds" in wd.DynamicOD(case).solve(**options).notes[1]

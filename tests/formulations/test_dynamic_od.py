@@ -1,4 +1,4 @@
-"""Changed models of `dynamic-od`, against SciPy on a junction whose exits see its inflows at once."""
+"""Changed models of `dynamic-od`, against SciPy on a junction with no travel time."""
 
 import runpy
 from dataclasses import replace
@@ -292,6 +292,40 @@ def test_other_losses_in_the_moving_horizon(problem, term, loss, absolute):
     assert result.figures["distance_from_built_in"] > 1e-3
     assert any("90% intervals" in note for note in result.notes)
     assert_only_it_passes(problem, result, "mine")
+
+
+@pytest.mark.parametrize(("weight", "is_right"), [(1.0, True), (1.1, False)])
+def test_a_window_written_another_way_is_held_to_the_certificate(weight, is_right):
+    @wd.DynamicOD.register_formulation("mine")
+    def mine(window):
+        model = wd.DynamicOD.formulation().build(window)
+        model.count_misfit.expr *= weight
+        model.deviance.expr /= 2
+        return model
+
+    # At first so many leave at X that the bounds on the other flows bind.
+    at_y = np.array([0, 0, 0, 60, 90])
+    exits = by_interval(np.c_[INFLOW.sum(axis=1) + 5 - at_y, at_y], "destination", "XY")
+    result = wd.DynamicOD(replace(junction(), exits=exits)).solve(formulation="mine")
+    assert result.od_flows["flow"].min() < 1e-9
+    assert result.certified == is_right
+
+
+def test_a_linear_leader_settles_between_its_vertices():
+    @wd.DynamicOD.register_formulation("mine", like="recursive", equivalent=False)
+    def mine(step):
+        model = pyo.ConcreteModel()
+        parts.add_splits(model, step)
+        parts.add_count_equations(model, step, model.split)
+        errors = (step.weight[c] * abs(model.count_error[c]) for c in step.counts)
+        model.loss = pyo.Objective(expr=sum(errors))
+        return model
+
+    case = wd.example("ladder")
+    case.inflows = case.inflows.query("interval < 2")
+    result = wd.DynamicOD(case).solve(formulation="mine", max_rounds=20)
+    assert result.certified, result.verdict
+    assert result.history["rounds"].max() > 20
 
 
 def test_the_last_window_is_changed_and_handed_back(problem):

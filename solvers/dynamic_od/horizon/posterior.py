@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
+from scipy.optimize import nnls
 
 from wardrop.data.arrays import Flags, Floats, sum_by
 from wardrop.solvers.dynamic_od.horizon.noise import SOURCES
@@ -14,6 +15,7 @@ from wardrop.solvers.dynamic_od.horizon.passing import Passing
 from wardrop.solvers.dynamic_od.horizon.prior import Prior, split_covariance
 
 _LEAST_VARIANCE = 0.02
+_EMPTY = 1e-4
 _LARGE_COUNT = 200.0
 """Above this, a detector's errors grow in proportion to its count."""
 _NEGLIGIBLE = 0.1
@@ -145,6 +147,20 @@ class Posterior:
         pull = force + np.tensordot(weighted, self.passing.weights, 1)
         deviance = (self.innovation + seen) @ weighted + np.vdot(force, moved)
         return prior.mean + prior.of_route_flows(pull), float(deviance)
+
+    def force_towards(self, route_flow: Floats, is_open: Flags, size: Floats) -> Floats:
+        """The force on empty routes, not negative, under which these flows are nearest to the most
+        likely. Only the open ones count, each relative to its `size`."""
+        force = np.zeros_like(route_flow)
+        free, effects = self.most_likely(force)[0], []
+        empty = np.flatnonzero(is_open & (route_flow <= _EMPTY * size))
+        for cell in empty:
+            force.flat[cell] = 1.0
+            effects.append(((self.most_likely(force)[0] - free) / size)[is_open])
+            force.flat[cell] = 0.0
+        if effects:
+            force.flat[empty] = nnls(np.array(effects).T, ((route_flow - free) / size)[is_open])[0]
+        return force
 
     @cached_property
     def variances(self) -> tuple[Floats, Floats]:

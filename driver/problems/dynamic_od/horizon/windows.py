@@ -110,30 +110,34 @@ class Windows:
 
 def _route_flows(window: Window, run: Run[DynamicOdOptions]) -> tuple[Floats, dict[str, Any]]:
     """By cohort and route, the most likely before the window; and the built-in's residuals."""
-    prior, family, departures = (
-        window.posterior.prior,
+    posterior, family, departures = (
+        window.posterior,
         window.model.route_flow,
         window.inputs.departures,
     )
-    if strangers := family.keys() - set(departures) if len(family) > len(departures) else ():
+    if len(family) > len(departures):
         raise InputError(
-            f"route_flow has members that are not among window.departures: {listing(strangers)}. "
-            "Index it by those."
+            "route_flow has members that are not among window.departures: "
+            f"{listing(sorted(map(str, set(family) - set(departures))))}. Index it by those."
         )
-    found, is_open = values_at(family, departures), open_routes(prior)
+    prior, is_open = posterior.prior, np.zeros(posterior.prior.mean.shape, dtype=bool)
+    is_open[prior.first :] = open_routes(prior)
+    size = np.maximum(prior.inflow[:, prior.pairs.group], 1.0)
+    flow, force = np.zeros_like(size), np.zeros_like(size)
+    flow[is_open] = values_at(family, departures)
     # The multipliers are only a witness: wrong ones cannot make a wrong answer pass.
-    costs = {} if run.is_changed else run.duals.by_variable
-    price = np.nan_to_num([costs.get(family[k], 0.0) if costs else 0.0 for k in departures]).clip(0)
-    force = np.zeros_like(prior.mean)
-    force[prior.first :][is_open] = price / 2
-    best, deviance = window.posterior.most_likely(force)
-    flow = best.copy()
-    flow[prior.first :][is_open] = found
+    if run.is_built_in:
+        costs = run.duals.by_variable
+        force[is_open] = np.nan_to_num([costs.get(x, 0.0) for x in family.values()]).clip(0) / 2
+    elif not run.is_changed:
+        force = posterior.force_towards(flow, is_open, size)
+    best, deviance = posterior.most_likely(force)
+    flow[~is_open] = best[~is_open]
     if run.is_changed:
         return flow, {}
     return flow, {
-        "stationarity": largest((flow - best) / np.maximum(prior.inflow[:, prior.pairs.group], 1)),
-        "complementarity": float(price @ np.abs(found)) / max(len(found), 1),
+        "stationarity": largest((flow - best) / size),
+        "complementarity": 2 * float(np.vdot(force, np.abs(flow))) / max(len(departures), 1),
         "objective": deviance,
     }
 

@@ -149,7 +149,8 @@ class Alternation:
         """
         size, rounds = abs(self._leader.objective()) or 1.0, last.number
         for pull in _PROXIMAL_WEIGHTS:
-            assumed, anderson = (last.assumed + last.decision) / 2, Anderson()
+            assumed: Floats = (last.assumed + last.decision) / 2
+            anderson = Anderson()
             for _ in range(self._run.options.max_rounds):
                 choice, rounds = self._follower.respond(interval, assumed), rounds + 1
                 inputs = self._inputs_at(interval, choice)
