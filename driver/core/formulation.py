@@ -45,9 +45,6 @@ class Formulation:
                 f"A formulation needs a function that builds a Pyomo model, not {self.build!r}."
             )
 
-    def __call__(self, *arguments: Any) -> Any:  # TRANSITIONAL
-        return self.build(*arguments)
-
     @property
     def name(self) -> str:
         return self._name

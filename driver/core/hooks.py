@@ -27,8 +27,6 @@ class Hooks(Generic[OptionsT, InputsT, AnswerT]):
 
     def build_model(self, inputs: InputsT, run: Run[OptionsT]) -> Built[AnswerT]:
         """The model that `build` hands out. A strategy that solves many chooses one of them."""
-        if hasattr(self, "_build"):  # TRANSITIONAL
-            return Built(self._build(inputs, run), lambda *_: cast(AnswerT, None))
         return Built(
             run.build(inputs),
             lambda model, run: cast(AnswerT, read_decisions(model, run.formulation)),
@@ -48,7 +46,7 @@ class Hooks(Generic[OptionsT, InputsT, AnswerT]):
         return cast(AnswerT, decisions_in(tables, run.formulation, model))
 
     def certify_answer(self, inputs: InputsT, answer: AnswerT, run: Run[OptionsT]) -> Certificate:
-        """Whether it answers the problem as it stands: best judged with no Pyomo model."""
+        """Whether it answers the problem as it stands: best shown with no Pyomo model."""
         own = run.again(formulation=run.formulation.built_in, is_changed=True, duals=run.duals)
         if run.is_built_in and run.duals.model is not None:
             own.accept(run.duals.model)

@@ -20,21 +20,11 @@ RESERVED = {
 """The names that were never free. A user's registration replaces any later built-in."""
 
 RENAMED: dict[str, Mapping[str, str]] = {
-    "ue": {},
     "so": {"beckmann": "total_cost"},
-    #
     "dynamic-od": {"surprise": "deviance"},
-    #
-    "ramp-od": {},
-    #
     "path-flows": {"surprise": "relative_entropy"},
-    #
-    "traffic-state": {},
-    #
     "due": {"is_tight": "is_binding"},
     "duo": {"scouts": "unit_flow", "one_scout_sets_out": "unit_supply"},
-    "dso": {},
-    #
     "elastic-due": {"trickle": "perturbation"},
 }
 """By problem, the components' released names and those that they have now."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -12,7 +12,7 @@ from wardrop.core.options import Options
 from wardrop.core.released import RENAMED, call_builder
 from wardrop.core.solving import TIME_IS_UP, Duals, Solvers, reformulates_itself, solvers_for
 from wardrop.core.solving import Tuning as Tuning
-from wardrop.data.errors import InputError, SolveError
+from wardrop.data.errors import SolveError
 from wardrop.solvers.backends.base import Outcome, Status
 from wardrop.solvers.backends.factory import IPOPT_NAMES
 from wardrop.solvers.deadline import within
@@ -40,7 +40,6 @@ class Run(Generic[OptionsT]):
     """The one that the user named, or else the one to prefer."""
     method: str = "exact"
     problem: str = ""
-    family: str = ""  # TRANSITIONAL
     solver_is_users: bool = False
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     customize: Callable[[Any], object] | None = None
@@ -100,16 +99,8 @@ class Run(Generic[OptionsT]):
             return f"{name} stopped after {iteration:,} iterations; max_iterations allows more."
         return ""
 
-    def build(self, inputs: Any, *more: Any, needs: Sequence[str] | None = None) -> Any:
+    def build(self, inputs: Any) -> Any:
         """The formulation's model of these inputs, with the user's `customize` applied."""
-        if needs is not None:  # TRANSITIONAL
-            model = self.formulation(inputs, *more)
-            if lacking := [part for part in needs if not hasattr(model, part.partition("[")[0])]:
-                raise InputError(
-                    f"The formulation's model lacks {' and '.join(lacking)}. Give it the parts of "
-                    f"{self.family}, under the same names."
-                )
-            return model
         try:
             return within(self.deadline - time.perf_counter(), lambda: self._build(inputs))
         except TimeoutError:
@@ -135,11 +126,6 @@ class Run(Generic[OptionsT]):
         if hasattr(model, "ctype"):
             share(model, RENAMED.get(self.problem, {}))
         self.formulation._check_parts(model)
-
-    def customized(self, model: Any, decisions: Any) -> Any:  # TRANSITIONAL
-        from wardrop.core.side_conditions import Customization
-
-        return None if self.customize is None else Customization(model, self.customize, decisions)
 
     def solve(self, model: Any, tuning: Tuning | None = None, *, fall_back: bool = True) -> Outcome:
         """Solve any model, or raise SolveError. Unless the user chose, the solver follows it.
@@ -217,15 +203,13 @@ class Run(Generic[OptionsT]):
         return objective
 
     def inner(
-        self, options: InnerT, formulation: Any = NO_FORMULATION, solver: str = "ipopt"
+        self, options: InnerT, formulation: Formulation = NO_FORMULATION, solver: str = "ipopt"
     ) -> "Run[InnerT]":
         """A silent run on the same clock, for a model that serves the main one.
 
         The user's solver may be unable to take that model. Only their way to Ipopt carries over.
         """
         name = self.solver if solver == "ipopt" and self.solver in IPOPT_NAMES else solver
-        if not isinstance(formulation, Formulation):  # TRANSITIONAL
-            formulation = Formulation(formulation)
         shared: dict[str, Any] = {"deadline": self.deadline, "solvers": self.solvers}
         return Run(options, formulation, name, _is_inner=True, **shared)
 
@@ -237,7 +221,3 @@ class Run(Generic[OptionsT]):
         """A run like this one, in which nothing has happened yet."""
         fresh = {"notes": [], "history": [], "duals": Duals(), "accepted": AcceptedModels()}
         return replace(self, **{**fresh, "stopped": "", **changes})
-
-    def __post_init__(self) -> None:  # TRANSITIONAL
-        if not isinstance(self.formulation, Formulation):
-            self.formulation = Formulation(self.formulation or (lambda _: None))

@@ -10,9 +10,10 @@ import pandas as pd
 
 from wardrop.core.formulation import Method
 from wardrop.core.options import POSITIVE
-from wardrop.core.problem import Customize, Problem
+from wardrop.core.problem import Problem
 from wardrop.core.result import Result
 from wardrop.core.run import Run
+from wardrop.core.runner import Customize
 from wardrop.data.case import Case
 from wardrop.data.errors import InputError, SolveError
 from wardrop.data.files.answers import read_answer
