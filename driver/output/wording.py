@@ -48,6 +48,7 @@ _NAMES = {
 }
 _OBJECTIVES = {
     "ue": "Beckmann's objective (vehicle-minutes per hour)",
+    "dynamic-od": "Sum of the intervals' least squares",
     "ramp-od": "Sum of the intervals' least squares",
     "path-flows": "Objective of the entropy model",
     "traffic-state": "Objective (minus the log posterior)",

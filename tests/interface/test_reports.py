@@ -134,7 +134,7 @@ def test_every_figure_has_a_plain_name_and_a_unit_unless_it_is_a_count(name):
     for label, (key, figure) in zip(names, exact.figures.items(), strict=False):
         assert label != key
         assert label.endswith(")") or figure == int(figure)
-    has_own_objective = name in ("ue", "ramp-od", "path-flows", "traffic-state")
+    has_own_objective = name in ("ue", "dynamic-od", "ramp-od", "path-flows", "traffic-state")
     assert len(names) == len(exact.figures) + has_own_objective
 
 
