@@ -1,1 +1,1 @@
-"""What dynamic assignment is given, as arrays."""
+"""The inputs of dynamic assignment, as arrays."""

@@ -22,12 +22,12 @@ def routes_of_slices(traffic: Traffic, link_flow: Floats, departure: Floats) -> 
     """
     network, pairs, departures = traffic.network, traffic.pairs, traffic.departures
     if len(traffic.destinations) == 1:
-        anchor, ends, near, far = pairs.destination[0], pairs.origin, network.tail, network.head
+        root, ends, near, far = pairs.destination[0], pairs.origin, network.tail, network.head
     else:
-        anchor, ends, near, far = pairs.origin[0], pairs.destination, network.head, network.tail
+        root, ends, near, far = pairs.origin[0], pairs.destination, network.head, network.tail
     direction = 1 if ends is pairs.origin else -1
     walk = Walk(members(near, network.n_nodes), far.tolist())
-    usable = network.through[far] | (far == anchor)
+    usable = network.through[far] | (far == root)
     bounds = np.array(np.broadcast_to(departure, (len(link_flow) + 1, len(pairs))))
     bounds[0], bounds[-1] = departures.first, departures.last
     bounds = np.maximum.accumulate(bounds)
@@ -41,7 +41,7 @@ def routes_of_slices(traffic: Traffic, link_flow: Floats, departure: Floats) -> 
         # Small pairs first, so that the rounding errors of large ones cannot use up their flow.
         for pair in np.argsort(trips[number]).tolist():
             if trips[number, pair] > 0:
-                way = int(ends[pair]), int(anchor)
+                way = int(ends[pair]), int(root)
                 if taken := walk.take(*way, float(trips[number, pair]), remaining, _NEGLIGIBLE):
                     total = sum(taken.values())
                     shares[pair] = {path: amount / total for path, amount in taken.items()}

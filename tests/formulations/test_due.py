@@ -106,6 +106,29 @@ def test_an_objective_chooses_among_equilibria():
     assert result.certificate.claim == "stationary point"
 
 
+def test_a_toll_that_each_slice_chooses():
+    """With no queues, a toll of 5 makes the links tie, and any split an equilibrium."""
+    case = two_routes()
+    case.links["capacity"] = 6000
+
+    def steer(model):
+        model.toll = pyo.Var(bounds=(0, 20), initialize=5)
+        model.link_time["near"].expr += model.toll
+        model.goal = pyo.Objective(expr=(2 * model.flow["near"] - model.flow["far"]) ** 2)
+
+    problem = Due(case, step=10, customize=steer)
+    result = problem.solve()
+    assert near_and_far(result) == approx([200, 400], rel=1e-5)
+    assert problem.certify(result.tables)
+
+
+def test_a_change_that_would_not_last_gets_a_note():
+    result = Due(two_routes(), step=10, gap=0.5).solve(
+        customize=lambda m: m.arrivals["b"].set_value(1)
+    )
+    assert any("does not last" in note for note in result.notes)
+
+
 def test_a_formulation_with_an_incident(own_registry):
     """From minute 10 the trips divide as the capacities do, 1 to 2."""
 

@@ -48,7 +48,7 @@ def certify_changed(answer: Equilibrium, models: AcceptedModels, gap: float) -> 
     checks.insert(0, _coverage(RootedTraffic(loaded.traffic), states, MODEL_TOLERANCE))
     checks += [] if expected is None else [_same_curves(loaded, expected)]
     claim, shown = Claim.FIXED_POINT, "conditions hold"
-    if models.count and models.certificate().claim is Claim.STATIONARY_POINT:
+    if answer.has_objective:
         claim, shown = Claim.STATIONARY_POINT, "conditions hold, and its objective is stationary,"
     measured = measured or (
         "Its links are not the loader's point queues, so the curves are the slices' own, and no "

@@ -16,7 +16,8 @@ from wardrop.data.dynamic_assignment.queues import Traffic
 from wardrop.data.dynamic_assignment.slices import State
 from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.problems.due.attempts import Attempts, SliceFormulation
-from wardrop.problems.due.stepping import MODEL_TOLERANCE, Models, Stepper, most_slices, wrap
+from wardrop.problems.due.models import Models, wrap
+from wardrop.problems.due.stepping import MODEL_TOLERANCE, Stepper, most_slices
 from wardrop.problems.dynamic_assignment.loading import Loaded, load, tick_of
 from wardrop.problems.dynamic_assignment.options import DueOptions
 from wardrop.problems.dynamic_assignment.route_swapping import swap_routes
@@ -33,6 +34,7 @@ class Equilibrium:
     """The empty network, then the end of each slice; if the answer came in slices."""
     expected: Curves | None = None
     """For a candidate under a changed model: the curves that it must have."""
+    has_objective: bool = False
 
 
 def by_route_swapping(traffic: Traffic, run: Run[DueOptions]) -> Equilibrium:
@@ -91,10 +93,12 @@ def _answer(rooted: RootedTraffic, stepper: Stepper) -> Equilibrium:
     run, own, states = stepper.run, stepper.first_links, stepper.states
     run.progress("Loading the routes")
     # They would be those of whichever program the last slice ended with.
-    run.duals = Duals()
+    run.duals, last = Duals(), stepper.models.last if stepper.models else None
+    has_objective = last is not None and last.has_own_objective
     if run.is_changed and any(own.errors(*two).max() > MODEL_TOLERANCE for two in pairwise(states)):
         flows = own.route_flows(states)
-        return Equilibrium(Loaded(own.traffic, own.own_curves(states), flows, False), states)
+        loaded = Loaded(own.traffic, own.own_curves(states), flows, are_point_queues=False)
+        return Equilibrium(loaded, states, None, has_objective)
     if run.stopped and stepper.share < 1 - 1e-9:
         run.stopped += " The trips in no slice keep the last routes."
     if own is not rooted:
@@ -106,7 +110,7 @@ def _answer(rooted: RootedTraffic, stepper: Stepper) -> Equilibrium:
             "The curves and the total travel time use the model's own free-flow times and "
             f"capacities, tolls included, on {listing(np.array(ours.link_ids)[differs].tolist())}."
         )
-    return Equilibrium(load(own.traffic, own.route_flows(states)), states)
+    return Equilibrium(load(own.traffic, own.route_flows(states)), states, None, has_objective)
 
 
 def middle_slice(traffic: Traffic, run: Run[DueOptions], plain: Any) -> Built[Equilibrium]:
@@ -195,9 +199,9 @@ def score(traffic: Traffic, answer: Equilibrium, run: Run[DueOptions]) -> Equili
                 Check("idle", worst, MODEL_TOLERANCE, meaning), f"slice {number}"
             )
         stepper.states.append(after)
-    own = _answer(rooted, stepper).loaded
+    own = (of_slices := _answer(rooted, stepper)).loaded
     loaded = replace(answer.loaded.on(own.traffic), are_point_queues=own.are_point_queues)
-    return Equilibrium(loaded, answer.states, own.curves)
+    return replace(of_slices, loaded=loaded, expected=own.curves)
 
 
 def _score_slice(stepper: Stepper, after: State, place: str) -> None:

@@ -13,6 +13,7 @@ from wardrop.data.dynamic_assignment.slices import Slice
 from wardrop.models.due.sides import add_signs, enforce, factor_of, sides_of, unknowns
 from wardrop.models.indexed import fill, values
 from wardrop.models.reformulate import Condition, has_conditions
+from wardrop.solvers.backends.translation.parameters import value_of
 from wardrop.solvers.due.matrix import SliceMatrix
 
 Form: TypeAlias = Callable[[Any, dict[str, Condition]], None]
@@ -108,7 +109,7 @@ class SliceModel:
 
     def side_values(self) -> tuple[Floats, Floats]:
         """Of each condition, in minutes."""
-        sides = [_value(side) for c in self.sides.values() for side in (c.first, c.second)]
+        sides = [value_of(side) for c in self.sides.values() for side in (c.first, c.second)]
         first, second = (np.reshape(sides, (-1, 2)) * self.side_factors).T
         return first, second
 
@@ -126,7 +127,7 @@ class SliceModel:
         """How far the model's values are from satisfying it, by its own expressions."""
         errors = [
             factor_of(row.parent_component())
-            * max(low - (level := _value(row.body)), level - high, 0.0)
+            * max(low - (level := value_of(row.body)), level - high, 0.0)
             for row in self.rows
             for low, high in [_limits(row)]
         ]
@@ -151,7 +152,7 @@ class SliceModel:
             fill(model.flow, np.full(len(inputs.links), flow))
             fill(model.wait, np.full(len(inputs.links), wait))
             own = (found.get((family, link)) for link in inputs.links)
-            return np.array([np.nan if c is None else _value(c.second) for c in own])
+            return np.array([np.nan if c is None else value_of(c.second) for c in own])
 
         with np.errstate(all="ignore"):
             time, detour = (
@@ -186,8 +187,3 @@ def _switch(part: Any, *, is_on: bool) -> None:
 def _limits(row: Any) -> tuple[float, float]:
     low, high = row.lb, row.ub
     return -np.inf if low is None else low, np.inf if high is None else high
-
-
-def _value(expression: Any) -> float:
-    number = pyo.value(expression, exception=False)
-    return float(number) if isinstance(number, int | float) else np.nan

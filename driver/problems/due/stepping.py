@@ -1,11 +1,8 @@
 """Time stepping through the slices, each of which starts from the state that the last one left."""
 
 import math
-import re
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +12,8 @@ from wardrop.core.run import Run
 from wardrop.data.arrays import Floats
 from wardrop.data.dynamic_assignment.slices import Slice, State
 from wardrop.data.errors import SolveError
-from wardrop.models.due import conditions, lp
 from wardrop.problems.due.attempts import Attempts, SliceFormulation
+from wardrop.problems.due.models import Models
 from wardrop.problems.due.slice_model import CLOSED, SliceModel
 from wardrop.problems.dynamic_assignment.options import DueOptions
 from wardrop.solvers.due import newton
@@ -31,45 +28,11 @@ _ACCEPTED = TOLERANCE / 2
 _MOST_FAILURES = 3
 _WIDE_MARGIN = 1000
 """In steps. Nothing says how far a changed model can move a node's time."""
-_PARTS_OF_LP = re.compile("'(conditions|slack_is_not_negative|unknowns|price|linearised_gap)'")
 _MOST_SLICES, _MOST_FLOWS = 100_000, 2e7
 
 
 def most_slices(rooted: RootedTraffic) -> int:
     return min(_MOST_SLICES, int(_MOST_FLOWS / rooted.n_links))
-
-
-class Models:
-    """A built-in formulation's model is moved from slice to slice, and a user's is built anew."""
-
-    def __init__(self, rooted: RootedTraffic) -> None:
-        self._network, self._pieces = rooted.network, -1
-        self.last: SliceModel | None = None
-
-    def of(self, inputs: Slice, run: Run[Any]) -> SliceModel:
-        """The builder gets the case's own links, whatever the model has made of them."""
-        inputs, is_ours = replace(inputs, network=self._network), run.formulation.built_in
-        if self.last and run.formulation is is_ours and self._pieces == len(inputs.pieces.node):
-            conditions.update(self.last.model, inputs)
-        else:
-            self.last, self._pieces = _build(inputs, run), len(inputs.pieces.node)
-        return self.last
-
-
-def _build(inputs: Slice, run: Run[Any]) -> SliceModel:
-    """Release 0.1.0 handed `customize` the chain as its linear program, parts and all."""
-    try:
-        return wrap(run.build(inputs), run)
-    except AttributeError as error:
-        if run.formulation.build is not conditions.build or not _PARTS_OF_LP.search(str(error)):
-            raise
-    as_lp = run.again(formulation=replace(run.formulation, build=lp.build))
-    return SliceModel(as_lp.build(inputs), lp.add_parts)
-
-
-def wrap(model: Any, run: Run[Any]) -> SliceModel:
-    assert isinstance(run.formulation, SliceFormulation)
-    return SliceModel(model, run.formulation.form)
 
 
 class Stepper:
@@ -206,18 +169,17 @@ class Stepper:
             model.write(matrix, matrix.point_of(state))
             return max(model.residual(), model.bounds_error())
 
-        def is_stationary() -> bool:
-            with model.as_conditions() as whole:
-                return certify_model(whole).passed
-
-        own = residual_at(raw)
-        for state in (settled, settle_unused(rooted, before, raw)):
-            residual = residual_at(state)
-            if residual <= max(10 * own, _ACCEPTED) and (
-                not model.has_own_objective or is_stationary()
-            ):
-                return state, residual
-        return raw, residual_at(raw)
+        states = (settled, settle_unused(rooted, before, raw), raw)
+        if model.has_own_objective:
+            # No LP can polish such a point, so it is held to the certificate and to no more.
+            for state in states:
+                residual_at(state)
+                with model.as_conditions() as whole:
+                    if certificate := certify_model(whole):
+                        return state, certificate.residuals["feasibility"]
+            return raw, max(residual_at(raw), 2 * MODEL_TOLERANCE)
+        allowed = max(10 * residual_at(raw), _ACCEPTED)
+        return next((state, found) for state in states if (found := residual_at(state)) <= allowed)
 
     def append(
         self,

@@ -50,7 +50,14 @@ def clock_of(traffic: Traffic, step: float) -> Clock:
 
 
 def by_model(traffic: Traffic, run: Run[DuoOptions]) -> Advised:
-    return _Program(run.build(StepInputs(traffic)), traffic, run).simulate()
+    model = run.build(inputs := StepInputs(traffic))
+    is_ours = run.formulation is run.formulation.built_in
+    if is_ours and model.present_time.extract_values() != inputs.free_flow_time:
+        run.notes.append(
+            "What customize did to present_time does not last, as each step sets it anew. Add to "
+            "the objective total_time instead."
+        )
+    return _Program(model, traffic, run).simulate()
 
 
 def from_first_step(model: Any, traffic: Traffic, run: Run[DuoOptions]) -> Advised:

@@ -4,12 +4,21 @@ from array import array
 from typing import Any
 
 import numpy as np
+from pyomo.core import expr, value
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
 from scipy import sparse
 
 from wardrop.data.arrays import Floats, Ints, sum_by
 from wardrop.data.errors import listing
 from wardrop.solvers.backends.base import UnsupportedModelError
 from wardrop.solvers.backends.translation.splitting import Coefficient
+
+_LEAVES = {ParamData, VarData}
+_PRODUCTS = {expr.ProductExpression, expr.NPV_ProductExpression, expr.MonomialTermExpression}
+_SUMS = {expr.SumExpression, expr.NPV_SumExpression, expr.LinearExpression}
+_NEGATIONS = {expr.NegationExpression, expr.NPV_NegationExpression}
 
 
 class Parameters:
@@ -28,7 +37,7 @@ class Parameters:
 
     def read(self) -> Floats:
         """NaN where there is no value, which is harmless in a branch that is not taken."""
-        return np.array([1.0, *map(_value, self._sources)])
+        return np.array([1.0, *map(value_of, self._sources)])
 
     def refuse(self, slots: Any) -> UnsupportedModelError:
         names = listing(self._sources[slot - 1] for slot in np.unique(slots) if slot)
@@ -73,8 +82,28 @@ class Terms:
         return row, column, entries
 
 
-def _value(source: Any) -> float:
+def value_of(source: Any) -> float:
+    """NaN if it has none."""
     try:
-        return float(source(exception=False))
+        return float(_evaluate(source))
+    except RecursionError:
+        return float(value(source))
     except (ArithmeticError, TypeError, ValueError):
         return np.nan
+
+
+def _evaluate(node: Any) -> Any:
+    """Sums and products are walked here, as Pyomo's general walker takes several times as long."""
+    kind = type(node)
+    if kind is float or kind is int:
+        return node
+    if kind in _LEAVES:
+        return node.value
+    if kind in _PRODUCTS:
+        left, right = node.args
+        return _evaluate(left) * _evaluate(right)
+    if kind in _SUMS:
+        return sum(map(_evaluate, node.args))
+    if kind in _NEGATIONS:
+        return -_evaluate(node.args[0])
+    return _evaluate(node.expr) if kind is ExpressionData else value(node, exception=False)
