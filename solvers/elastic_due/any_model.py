@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import Floats, largest
-from wardrop.solvers.elastic_due.newton import SmoothedPair
+from wardrop.solvers.elastic_due.newton import FINE, LAST_STEPS, SmoothedPair
 from wardrop.solvers.optimality.form import Form
 
-_SMOOTHINGS = np.geomspace(1e-4, 1e-10, 13)
+_SMOOTHINGS = np.geomspace(1e-4, FINE, 13)
 _MOST_STEPS = 30
 _LENGTHS = (0.5 ** np.arange(24)).tolist()
 
@@ -43,9 +43,9 @@ def _newton(form: Form, x: Floats, smoothing: float) -> tuple[Floats, bool]:
         pair = SmoothedPair.of(*sides, smoothing)
         return np.r_[pair.error, (rows - lower)[equations]], pair
 
-    errors, pair = errors_at(x)
+    (errors, pair), spare = errors_at(x), LAST_STEPS if smoothing <= FINE else 0
     for _ in range(_MOST_STEPS):
-        if largest(errors) < smoothing / 2:
+        if largest(errors) < smoothing / 2 and (spare := spare - 1) < 0:
             return x, True
         slopes = form.at(x).jacobian.to_sparse()
         of_pairs = sparse.diags_array(pair.by_variable) @ slopes[first]

@@ -18,6 +18,10 @@ from scipy.sparse.linalg import splu
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 
+FINE = 1e-10
+"""The last smoothing."""
+LAST_STEPS = 4
+"""Taken after it is reached, for the flows at empty nodes, which are smaller than the smoothing."""
 _SHRINK = 0.3
 _DAMPING = 1e-9
 _SHORTEST_STEP = 1e-7
@@ -55,7 +59,11 @@ class SmoothedPair(NamedTuple):
     @classmethod
     def of(cls, variable: Floats, slack: Floats, smoothing: float) -> "SmoothedPair":
         root = np.sqrt(variable**2 + slack**2 + 2 * smoothing**2)
-        return cls(variable + slack - root, 1 - variable / root + _DAMPING, 1 - slack / root)
+        total = variable + slack
+        # The same as total - root, without losing a tiny side to the rounding of a large one.
+        careful = 2 * (variable * slack - smoothing**2) / (np.abs(total) + root)
+        error = np.where(total > 0, careful, total - root)
+        return cls(error, 1 - variable / root + _DAMPING, 1 - slack / root)
 
 
 class _Errors(NamedTuple):
@@ -75,12 +83,12 @@ def iterates(
 ) -> Iterator[Iterate]:
     """The start, then each step until smoothing and residual are within the goal, or it stalls."""
     system, steps = _System(commute, slowest_clock), 0
-    point = system.scaled(start)
+    point, spare = system.scaled(start), LAST_STEPS if goal <= FINE else 0
     errors = system.errors(point, smoothing)
     yield Iterate(start, smoothing, largest(errors.all))
     while steps < _MOST_STEPS:
         if largest(errors.all) < smoothing / 2:
-            if smoothing <= goal:
+            if smoothing <= goal and (spare := spare - 1) < 0:
                 return
             smoothing, steps = max(_SHRINK * smoothing, goal), 0
             errors = system.errors(point, smoothing)

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from wardrop.data.dynamic_assignment.schedule import SLOWEST_CLOCK, Commute, Schedule, Slices
-from wardrop.solvers.elastic_due.newton import Iterate, iterates
+from wardrop.solvers.elastic_due.newton import FINE, Iterate, iterates
 
 Report = Callable[[float, float], None]
 """Told theta and the error of each iterate. It may raise."""
 
 ENOUGH = 1e-8
 """The error that will do at the end."""
-_ROUGH, _FINE = 1e-2, 1e-10
-"""The errors to aim for on the way, and at the end."""
+_ROUGH = 1e-2
+"""The error to aim for on the way."""
 _COLD, _WARM, _NEAR = 0.1, 0.03, 1e-4
 _GROWTH = 2.5
 _FIRST_SPREAD = 6.0
@@ -70,12 +70,12 @@ def _finish(
 ) -> Iterate:
     tries = []
     for smoothing in smoothings:
-        tries.append(_follow(commute, report, start, smoothing, _FINE))
+        tries.append(_follow(commute, report, start, smoothing, FINE))
         if tries[-1].error <= ENOUGH:
             break
     best = min(tries, key=lambda found: found.error)
     if best.error <= ENOUGH and is_slowed(commute, best.slices):
-        unaided = _follow(commute, report, best.slices, _ROUGH / 10, _FINE, slowest_clock=0.0)
+        unaided = _follow(commute, report, best.slices, _ROUGH / 10, FINE, slowest_clock=0.0)
         return unaided if unaided.error <= ENOUGH else best
     return best
 
