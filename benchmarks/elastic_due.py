@@ -12,12 +12,15 @@ RUNS = (
     ("SiouxFalls", "newton", 2.0),
     ("Anaheim", "newton", 3.0),
     ("random", "newton", 1.0),
+    ("small", None, None),
 )
 
 
 def cases(name):
-    from commuter_cases import random_commute, to_one_destination
+    from commuter_cases import random_commute, small_commute, to_one_destination
 
+    if name == "small":
+        return [small_commute(seed) for seed in range(300)]
     if name == "random":
         return [random_commute(seed, theta=(1, 2, 5, 20)[seed // 2 % 4]) for seed in range(16)]
     if name == "SiouxFalls":
@@ -41,8 +44,8 @@ def measure(name, method, step):
             print(result.verdict, file=sys.stderr)
     return {
         "Case": name,
-        "Method": method,
-        "Step": f"{step:g}",
+        "Method": method or "default",
+        "Step": f"{step:g}" if step else "automatic",
         "Slices": results[0].arrivals["time"].nunique(),
         "Certified": f"{sum(result.certified for result in results)} of {len(results)}",
         "Residual": worst("route_choice", "queueing", "slice_conservation", "logit"),

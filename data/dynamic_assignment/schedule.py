@@ -17,7 +17,9 @@ SLOWEST_CLOCK = 0.05
 """A link's capacity in a slice is counted for at least this share of a step, so that the
 conditions have a solution even where no first-in, first-out one exists."""
 PERTURBATION = 1e-6
-"""As a model is built. A solve takes it to about 1e-11, unless the user has set another."""
+"""As a model is built. A solve takes it to the least, unless the user has set another."""
+_LEAST_PERTURBATION = 2e-9
+"""Its flows must stand out from what the last smoothing leaves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +169,7 @@ class Commute:
     def perturbation(self, smoothing: float) -> float:
         """In typical flows, what every node sends so that the times of empty ones are pinned; and
         in steps, what a link takes so that no cycle is free. All together must not cause queues."""
-        return smoothing / max(len(self.nodes), 20)
+        return max(smoothing / max(len(self.nodes), 20), _LEAST_PERTURBATION)
 
     def trips_by_group(self, travel_time: Floats) -> Floats:
         """The logit's answer to travel times by slice and origin."""

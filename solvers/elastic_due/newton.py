@@ -18,9 +18,9 @@ from scipy.sparse.linalg import splu
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.dynamic_assignment.schedule import Commute, Slices
 
-FINE = 1e-10
+FINE = 2e-11
 """The last smoothing."""
-LAST_STEPS = 4
+LAST_STEPS = 2
 """Taken after it is reached, for the flows at empty nodes, which are smaller than the smoothing."""
 _SHRINK = 0.3
 _DAMPING = 1e-9

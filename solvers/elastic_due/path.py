@@ -33,10 +33,9 @@ def solve(commute: Commute, report: Report) -> Iterate:
     return _finish(commute, report, _raise_theta(commute, report), (_ROUGH, _COLD))
 
 
-def smoothed(commute: Commute, report: Report, smoothing: float) -> Slices:
-    """A point inside the bounds, for an interior-point solver to start from."""
-    start = _raise_theta(commute, report)
-    return _follow(commute, report, start, max(_ROUGH, smoothing), smoothing).slices
+def smoothed(commute: Commute, report: Report, start: Slices, smoothing: float) -> Slices:
+    """A point near the start and inside the bounds, for an interior-point solver."""
+    return _follow(commute, report, start, max(_ROUGH / 10, smoothing), smoothing).slices
 
 
 def polish(commute: Commute, report: Report, rough: Slices) -> Iterate | None:

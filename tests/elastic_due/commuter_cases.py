@@ -71,7 +71,7 @@ def to_one_destination(case, destination, scale=1.0, **changes):
 def small_commute(seed):
     """Up to 6 nodes and 13 links, at any scale of flow, with ties and links that take no time.
 
-    The window is wide enough for all trips to pass the narrowest link of a chain to node 0.
+    The window nearly always holds the peak: it is sized by the narrowest link of a tree to node 0.
     """
     rng = np.random.default_rng(seed)
     n, scale = int(rng.integers(2, 7)), 10.0 ** rng.integers(-2, 4)

@@ -10,6 +10,7 @@ from elastic_due.commuter_cases import (
     bottleneck,
     bottleneck_level,
     random_commute,
+    small_commute,
     tandem,
     to_one_destination,
 )
@@ -136,12 +137,18 @@ def test_random_networks_certify_and_their_curves_do_alone(seed):
     assert problem.certify(result.curves)
 
 
-def test_the_methods_agree_on_a_network():
-    exact, newton = (solve(random_commute(1), method, step=2.5) for method in ("exact", "newton"))
-    assert exact.notes[1:] == ()
-    assert exact.summary["solver"]["name"] == "Ipopt"
-    for column in ("trips", "travel_time"):
-        assert exact.arrivals[column].to_numpy() == pytest.approx(newton.arrivals[column], abs=1e-6)
+@pytest.mark.parametrize("seed", [9, 11, 14, 19])
+def test_the_default_certifies_small_cases_at_any_scale_and_so_do_their_tables(seed):
+    problem = wd.ElasticDynamicEquilibrium(small_commute(seed))
+    result = problem.solve()
+    assert result.certified, result.verdict
+    assert result.summary["solver"]["name"] == "Ipopt"
+    if seed == 11:
+        assert "so the step is 0.5" in result.notes[-1]
+        assert result.summary["options"]["step"] == 0.5
+        assert problem.certify(result.tables)
+        assert problem.certify(result.curves)
+        assert "too coarse" in problem.solve(method="newton", step=1).verdict
 
 
 def test_sioux_falls():

@@ -9,7 +9,9 @@ from elastic_due.commuter_cases import TRIPS, bottleneck, tandem
 
 import wardrop as wd
 from support import table
-from wardrop.problems.elastic_due import exact
+from wardrop.data.dynamic_assignment.schedule import Slices
+from wardrop.solvers.elastic_due import path
+from wardrop.solvers.elastic_due.newton import Iterate
 
 Elastic = wd.ElasticDynamicEquilibrium
 
@@ -99,10 +101,19 @@ def test_customize_is_never_polished_away():
     assert capped.slice_flows["wait"].max() <= longest - 0.01
 
 
-def test_a_large_model_starts_from_newton_and_says_so(monkeypatch):
-    plain = Elastic(small()).solve()
-    monkeypatch.setattr(exact, "_MOST_FROM_SCRATCH", 0)
-    result = Elastic(small()).solve(solver="casadi")
+def test_ipopt_alone_follows_the_path_when_newton_stalls(monkeypatch):
+    def stalled(commute, report):
+        return Iterate(Slices.empty(commute), 0.1, 1.0)
+
+    monkeypatch.setattr(path, "solve", stalled)
+    result = Elastic(bottleneck()).solve(solver="casadi")
     assert result.certified
-    assert "Newton's method supplied" in result.notes[0]
-    assert result.objective == pytest.approx(plain.objective)
+    assert result.history["stage"][0] == "solver"
+    assert result.figures["longest_travel_time"] == pytest.approx(5 + 23.016661)
+
+
+def test_newton_stands_in_for_a_solver_that_gives_up_and_says_so():
+    result = Elastic(bottleneck()).solve(solver_options={"max_iter": 0, "tol": 1e-20})
+    assert result.certified
+    assert "The answer is that of Newton's method" in result.notes[0]
+    assert result.summary["solver"] is None

@@ -2,7 +2,8 @@
 
 With a barrier b, the sum of the products is least where each equals b. Left to lower the barrier
 unaided, Ipopt loses that path and crawls. Newton steps then remove what the last barrier leaves,
-and are kept only if they satisfy the model.
+and are kept only if they satisfy the model. Newton's method follows the path many times faster
+than Ipopt, so its solution, where there is one, is the first start to be tried.
 """
 
 import math
@@ -37,8 +38,6 @@ _NEXT_TO_NONE = 1e-9
 """The smoothing to start from where values should be a solution already."""
 _POLISHABLE = 0.1
 """The most that polishing may move a time, in steps."""
-_MOST_FROM_SCRATCH = 8_000
-"""Beyond this size, Ipopt takes minutes over a path that Newton's method follows in seconds."""
 
 
 def reporter(run: Run[ElasticOptions], stage: str = "newton") -> path.Report:
@@ -50,13 +49,15 @@ def reporter(run: Run[ElasticOptions], stage: str = "newton") -> path.Report:
     return report
 
 
-def solve(model: Any, commute: Commute, run: Run[ElasticOptions], *, is_warm: bool = False) -> None:
+def solve(
+    model: Any, commute: Commute, run: Run[ElasticOptions], start: Iterate | None = None
+) -> None:
     """Leaves the answer in the model. An objective is minimised from an equilibrium."""
     goals = list(model.component_data_objects(pyo.Objective, active=True))
     for goal in goals:
         goal.deactivate()
     try:
-        _Path(model, commute, run).solve(is_warm=is_warm)
+        _Path(model, commute, run).solve(start)
     finally:
         for goal in goals:
             goal.activate()
@@ -77,47 +78,47 @@ class _Path:
         is_ours = own in (PERTURBATION, self._commute.perturbation(math.sqrt(_BARRIERS[-1])))
         self._least_perturbation = 0.0 if is_ours else own
 
-    def solve(self, *, is_warm: bool) -> None:
+    def solve(self, start: Iterate | None) -> None:
+        """Newton's method knows the model's parameters, but no other change to it."""
         commute, run, theta = self._commute, self._run, self._commute.schedule.theta
-        trouble = "" if is_warm else "The model is large. "
-        if commute.size <= _MOST_FROM_SCRATCH and not is_warm:
-            trouble = "Ipopt ended at a local minimum of the complementarity gap. "
-            stages = [(lower, _BARRIERS[0]) for lower in path.thetas(commute.schedule)]
+        start = start or path.solve(commute, reporter(run))
+        falling = [(theta, barrier) for barrier in _BARRIERS]
+        rising = [(lower, _BARRIERS[0]) for lower in path.thetas(commute.schedule)[:-1]]
+        ways = [(start, falling[-1:]), (start, falling)] if start.error <= path.ENOUGH else []
+        failure = None
+        for number, (first, stages) in enumerate([*ways, (None, rising + falling)]):
             try:
-                self._follow(Slices.empty(commute), stages + [(theta, b) for b in _BARRIERS[1:]])
-                if self._polish():
-                    return
+                self._follow(first, stages)
             except SolveError as error:
                 run.check_time()
-                trouble = f"{error} "
-        run.notes.append(
-            f"{trouble}Newton's method supplied the point that the solver started from."
-        )
-        # Newton's method knows the model's parameters, but no other change to it.
-        barriers = _BARRIERS[-1:] if run.is_built_in else _BARRIERS
-        start = path.smoothed(commute, reporter(run), math.sqrt(barriers[0]))
-        try:
-            self._follow(start, [(theta, barrier) for barrier in barriers], barriers[0])
-        except SolveError as error:
-            run.check_time()
-            if not self._keep(path.solve(commute, reporter(run))):
-                raise
-            run.notes.append(f"{error} The answer is Newton's, and satisfies the model.")
-            run.solvers.main = None
-            return
-        if not self._polish():
-            run.stopped = "The solver did not close the complementarity gap."
+                failure = error
+            else:
+                failure = None
+                if self._polish(start):
+                    return
+            if not number and ways and self._keep(start):
+                run.notes.append(
+                    f"{failure or 'The solver left a complementarity gap.'} The answer is that of "
+                    "Newton's method, and satisfies the model."
+                )
+                run.solvers.main = None
+                return
+        if failure is not None:
+            raise failure
+        run.stopped = "The solver did not close the complementarity gap."
 
     def _perturb(self, smoothing: float) -> None:
         self._model.perturbation = max(
             self._commute.perturbation(smoothing), self._least_perturbation
         )
 
-    def _follow(
-        self, start: Slices, stages: Sequence[tuple[float, float]], last: float | None = None
-    ) -> None:
-        """`last` is the barrier at which the start was found, if it is a warm one."""
+    def _follow(self, first: Iterate | None, stages: Sequence[tuple[float, float]]) -> None:
+        """Through pairs of theta and barrier, from a solution or else from an empty network."""
         model, run = self._model, self._run
+        start, last = Slices.empty(self._commute), None
+        if first is not None:
+            last = stages[0][1]
+            start = path.smoothed(self._commute, reporter(run), first.slices, math.sqrt(last))
 
         def solve_at(stage: tuple[float, float]) -> None:
             nonlocal start, last
@@ -127,7 +128,7 @@ class _Path:
             if last is not None:
                 settings |= {"mu_init": last, "bound_push": last / 1e4}
                 settings["slack_bound_push"] = last / 1e4
-            if last is None or stage == stages[0] or theta != model.theta.value:
+            if stage == stages[0] or theta != model.theta.value:
                 write(model, self._commute.with_theta(theta), start, last or 0.0)
             model.theta = theta
             self._perturb(math.sqrt(barrier))
@@ -148,13 +149,19 @@ class _Path:
             self._run.duals = self._run.duals.without(block)
             reformulate.restore(self._model)
 
-    def _polish(self) -> bool:
+    def _polish(self, solution: Iterate) -> bool:
         """By the built-in's equations, which are quicker, and else by the model's own."""
         commute, rough = self._commute, slices_in(self._model)
-        if (found := path.polish(commute, reporter(self._run), rough)) is not None:
+
+        def is_near(found: Iterate | None) -> bool:
+            if found is None or found.error > path.ENOUGH:
+                return False
             moved = largest((found.slices.time_to_go - rough.time_to_go)[:, commute.origins])
-            if moved <= _POLISHABLE * commute.step and self._keep(found):
-                return True
+            return moved <= _POLISHABLE * commute.step
+
+        found = solution if is_near(solution) else path.polish(commute, reporter(self._run), rough)
+        if found is not None and is_near(found) and self._keep(found):
+            return True
         return self.polish_by_model(math.sqrt(_BARRIERS[-1]))
 
     def _keep(self, found: Iterate) -> bool:

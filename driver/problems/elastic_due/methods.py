@@ -16,13 +16,14 @@ from wardrop.problems.elastic_due.inputs import Inputs, refuse_above
 from wardrop.problems.elastic_due.options import STEPS, ElasticOptions
 from wardrop.problems.elastic_due.values import commute_in, slices_in, trips_in, write
 from wardrop.solvers.elastic_due import path
+from wardrop.solvers.elastic_due.newton import Iterate
 
-_MOST_FOR_EXACT = 200_000
+_MOST_FOR_EXACT, _USE_NEWTON = 200_000, ", or use the method newton"
 _MOST_REFINED_FOR_EXACT, MOST_REFINED = 40_000, 200_000
 
 
 def build(commute: Commute, run: Run[ElasticOptions]) -> Any:
-    refuse_above(_MOST_FOR_EXACT, commute, ", or use the method newton")
+    refuse_above(_MOST_FOR_EXACT, commute, _USE_NEWTON)
     run.progress("Building the model", 0.0)
     model = run.build(commute)
     write(model, commute, Slices.empty(commute))
@@ -38,53 +39,52 @@ def answer_in(model: Any, commute: Commute, run: Run[ElasticOptions]) -> Commuti
 
 
 def _exact(inputs: Inputs, run: Run[ElasticOptions]) -> Commuting:
-    def solve(commute: Commute, *, is_warm: bool) -> Commuting:
-        model = build(commute, run)
-        _check_window(commute_in(model, commute))
-        exact.solve(model, commute, run, is_warm=is_warm)
-        # Polished values have been checked already.
-        if run.stopped or run.is_changed:
-            run.accept(model, polished=True)
-        return answer_in(model, commute, run)
-
-    answer = solve(inputs.commute, is_warm=False)
-    if run.is_built_in and not run.stopped:
-        finer = _refined(inputs, answer, run, _MOST_REFINED_FOR_EXACT)
-        return answer if finer is answer else solve(finer.commute, is_warm=True)
-    return answer
+    commute, start, known = inputs.commute, None, None
+    refuse_above(_MOST_FOR_EXACT, commute, _USE_NEWTON)
+    if run.is_built_in:
+        start, known = _by_newton(inputs, run, _MOST_REFINED_FOR_EXACT)
+        commute = known.commute
+    model = build(commute, run)
+    _check_window(commute_in(model, commute))
+    exact.solve(model, commute, run, start)
+    # Polished values have been checked already.
+    if run.stopped or run.is_changed:
+        run.accept(model, polished=True)
+    if known and known.slices and np.array_equal(slices_in(model).flow, known.slices.flow):
+        return known  # Its departures are loaded already.
+    return answer_in(model, commute, run)
 
 
 def _newton(inputs: Inputs, run: Run[ElasticOptions]) -> Commuting:
-    _check_window(inputs.commute)
-    answer, error = _by_newton(inputs.commute, run)
-    if error <= path.ENOUGH:
-        return _refined(inputs, answer, run, MOST_REFINED)
-    run.stopped = f"Newton's method stalled at a residual of {error:.1e}. Try the method exact."
+    found, answer = _by_newton(inputs, run, MOST_REFINED)
+    if found.error > path.ENOUGH:
+        run.stopped = (
+            f"Newton's method stalled at a residual of {found.error:.1e}. Try the method exact."
+        )
     return answer
 
 
-def _by_newton(commute: Commute, run: Run[ElasticOptions]) -> tuple[Commuting, float]:
-    found = path.solve(commute, exact.reporter(run))
-    return Commuting.of_flows(commute, found.slices, run.check_time), found.error
+def _by_newton(inputs: Inputs, run: Run[ElasticOptions], most: int) -> tuple[Iterate, Commuting]:
+    """A step that was left out is halved for as long as only the loading's gaps are too wide."""
 
+    def solve(commute: Commute) -> tuple[Iterate, Commuting]:
+        found = path.solve(commute, exact.reporter(run))
+        return found, Commuting.of_flows(commute, found.slices, run.check_time)
 
-def _refined(inputs: Inputs, first: Commuting, run: Run[ElasticOptions], most: int) -> Commuting:
-    """Halve a step that was left out, for as long as only the gaps of the loading are too wide."""
-    answer, gap = first, run.options.gap
+    _check_window(inputs.commute)
+    (found, answer), gap = solve(inputs.commute), run.options.gap
     for step in STEPS[1:] if inputs.options.step is None else ():
         if 2 * answer.commute.size > most or not is_too_coarse(answer, gap):
             break
-        finer, error = _by_newton(inputs.at_step(step), run)
-        if error > path.ENOUGH:
+        if (finer := solve(inputs.at_step(step)))[0].error > path.ENOUGH:
             break
-        answer = finer
-    if answer is not first:
-        run.options = run.options.updated({"step": answer.commute.step})
+        found, answer = finer
+    if answer.commute is not inputs.commute:
         run.notes.append(
             f"Slices of {STEPS[0]:g} minute were too coarse for a gap of {gap:g}, so the step is "
             f"{answer.commute.step:g}. Set step to choose it yourself."
         )
-    return answer
+    return found, answer
 
 
 def _check_window(commute: Commute) -> None:
