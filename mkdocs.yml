@@ -21,7 +21,9 @@ nav:
       - results.md
       - solvers.md
   - Estimation:
+      - static-od.md
       - dynamic-od.md
+      - whole-period.md
       - online.md
       - ramp-od.md
       - path-flows.md

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from wardrop.problems.path_flows.problem import PathFlows
     from wardrop.problems.path_flows.sampling import sample_probes
     from wardrop.problems.ramp_od.problem import RampOD
+    from wardrop.problems.static_od.problem import StaticOD
     from wardrop.problems.traffic_state.experiments import mean_variance_cost, sample_observations
     from wardrop.problems.traffic_state.problem import TrafficState
     from wardrop.simulation.simulator import simulate
@@ -50,6 +51,7 @@ __all__ = [
     "RampOD",
     "Result",
     "SolveError",
+    "StaticOD",
     "SystemOptimum",
     "TrafficState",
     "UserEquilibrium",
@@ -86,6 +88,7 @@ _HOMES = {
     "PathFlows": "problems.path_flows.problem",
     "RampOD": "problems.ramp_od.problem",
     "Result": "core.result",
+    "StaticOD": "problems.static_od.problem",
     "SystemOptimum": "problems.equilibrium.problem",
     "TrafficState": "problems.traffic_state.problem",
     "UserEquilibrium": "problems.equilibrium.problem",

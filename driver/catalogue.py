@@ -10,10 +10,12 @@ from wardrop.problems.elastic_due import options as elastic_due
 from wardrop.problems.equilibrium import options as equilibrium
 from wardrop.problems.path_flows import options as path_flows
 from wardrop.problems.ramp_od import options as ramp_od
+from wardrop.problems.static_od import options as static_od
 from wardrop.problems.traffic_state import options as traffic_state
 
 _TOPICS = (
     dynamic_od,
+    static_od,
     ramp_od,
     path_flows,
     traffic_state,

@@ -6,7 +6,7 @@ from wardrop.data.case import Case, source_of, where
 from wardrop.data.checks.diagnostic import Diagnostic
 from wardrop.data.tables.counting import by_detector, over_several_intervals
 
-_OTHERS = "or estimate the trips with static-od or dynamic-od"
+_OTHERS = "or estimate the trips with static-od, or dynamic-od's formulation whole-period"
 
 
 def beyond_plain_tables(case: Case) -> Iterator[Diagnostic]:

@@ -14,6 +14,8 @@ _NAMES = {
     "trips_within_zones": "Demand within zones, not assigned (trips)",
     "counts_used": "Counts used",
     "count_rmse": "RMSE against the counts (vehicles)",
+    "geh_below_5": "Counts with a GEH below 5 (%)",
+    "left_out_error": "Error on each detector when it is left out (%)",
     "prior_count_rmse": "RMSE of the prior against the counts (vehicles)",
     "rmse": "OD RMSE against the truth (vehicles per pair and interval)",
     "rmse_equal_splits": "OD RMSE of equal splits (vehicles per pair and interval)",
@@ -50,6 +52,7 @@ _OBJECTIVES = {
     "ue": "Beckmann's objective (vehicle-minutes per hour)",
     "dynamic-od": "Sum of the intervals' least squares",
     "ramp-od": "Sum of the intervals' least squares",
+    "static-od": "Objective (half the sum of squared errors, in standard deviations)",
     "path-flows": "Objective of the entropy model",
     "traffic-state": "Objective (minus the log posterior)",
 }

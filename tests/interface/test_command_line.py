@@ -91,7 +91,7 @@ def test_a_failure_while_writing_changes_nothing(wardrop, monkeypatch):
     ("command", "message"),
     [
         ("solve ue nowhere --out out", "nowhere does not exist"),
-        ("solve dynamic-od braess --out out", "Add inflows.csv"),
+        ("solve dynamic-od braess --out out", "Add counts.csv"),
         ("solve ue braess --out out --gap -1", "between 0 and 1"),
         ("solve ue braess --out out --forgetting 0.9", "No such option"),
         ("solve ue braess --out out --solver nonesuch", "not installed"),

@@ -34,6 +34,7 @@ CHARTS = {
     "so": ["The longest delays", "Tolls"],
     "dynamic-od": ["Fit to the counts", "Fit by detector", "OD flows", "Drift of the splits"],
     "ramp-od": ["Fit to the counts", "OD flows", "Route shares and the time saved"],
+    "static-od": ["Fit to the counts", "What the counts changed"],
     "path-flows": ["Fit to the counts", "What the counts changed"],
     "traffic-state": ["Fit and demand", "Flows", "The longest delays", "Days"],
     "due": QUEUES,
@@ -134,7 +135,7 @@ def test_every_figure_has_a_plain_name_and_a_unit_unless_it_is_a_count(name):
     for label, (key, figure) in zip(names, exact.figures.items(), strict=False):
         assert label != key
         assert label.endswith(")") or figure == int(figure)
-    has_own_objective = name in ("ue", "dynamic-od", "ramp-od", "path-flows", "traffic-state")
+    has_own_objective = name.endswith("-od") or name in ("ue", "path-flows", "traffic-state")
     assert len(names) == len(exact.figures) + has_own_objective
 
 

@@ -45,7 +45,7 @@ print(json.dumps(outcomes))
 """
 WAYS_OUT = {
     "wd.UserEquilibrium(star(3000)).build('link')": "formulation route",
-    "wd.DynamicOD(counted(star(300))).solve()": "trips.csv",
+    "wd.DynamicOD(counted(star(300))).solve(formulation='moving-horizon')": "trips.csv",
     "wd.RampOD(counted(star(300))).solve()": "trips.csv",
     "wd.DynamicUserEquilibrium(peak).solve(step=1e-7)": "step",
     "wd.DynamicUserEquilibrium(peak).solve(step=1e-7, method='route-swapping')": "step",

@@ -48,8 +48,8 @@ class DynamicOdOptions(Options):
     max_rounds: int = option(
         30,
         COUNT,
-        "the most rounds of alternation in one interval.",
-        _RECURSIONS,
+        "the most rounds of alternation; in a recursion, for each interval.",
+        (*_RECURSIONS, "whole-period"),
         for_reference=lambda rounds: max(rounds, 30),
     )
 
@@ -62,9 +62,9 @@ DYNAMIC_OD = CatalogueEntry(
     class_name="DynamicOD",
     description="Time-varying OD flows from counts.",
     options=DynamicOdOptions,
-    reads=READS,
+    reads=(*READS, "detectors"),
     main_table="od_flows",
-    formulations="moving-horizon (the default), recursive or bilevel.",
-    methods="exact; or, for recursive, multiplier or bell.",
+    formulations="moving-horizon (the default if it can run), whole-period, recursive or bilevel.",
+    methods="exact; for whole-period, dual; for recursive, multiplier or bell.",
 )
 ENTRIES = (DYNAMIC_OD,)

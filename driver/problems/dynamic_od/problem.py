@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -12,21 +12,27 @@ from wardrop.core.formulation import Built, Method
 from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
 from wardrop.core.run import Run
-from wardrop.data.case import Case
-from wardrop.data.errors import SolveError
+from wardrop.core.runner import Customize
+from wardrop.data.case import Case, tables_of
+from wardrop.data.checks.plain_tables import beyond_plain_tables
+from wardrop.data.errors import SolveError, refuse
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples import example
-from wardrop.problems.dynamic_od import flow_checks, scoring
+from wardrop.problems.dynamic_od import flow_checks, scoring, whole_period
 from wardrop.problems.dynamic_od.changed import worst_of
 from wardrop.problems.dynamic_od.estimator import Estimate, estimator_of
 from wardrop.problems.dynamic_od.formulations import FORMULATIONS
 from wardrop.problems.dynamic_od.options import DYNAMIC_OD, DynamicOdOptions
 from wardrop.problems.dynamic_od.recursive.estimator import by_multipliers
+from wardrop.problems.dynamic_od.whole_period import or_whole_period
+from wardrop.problems.od_estimation.estimation import by_dual
+from wardrop.problems.od_estimation.hooks import method_for
 from wardrop.solvers.dynamic_od import multipliers
 
 _Run = Run[DynamicOdOptions]
 _METHODS = {
     "exact": Method.exact(),
+    "dual": Method(by_dual, (whole_period.NAME,)),
     "multiplier": Method(partial(by_multipliers, multipliers.matsumoto), ("recursive",)),
     "bell": Method(partial(by_multipliers, multipliers.bell), ("recursive",)),
 }
@@ -36,21 +42,48 @@ _RECOMPUTED = "The flows agree with an estimate recomputed from the case, of whi
 class DynamicOD(
     Problem[DynamicOdOptions, Observations, Estimate[Any], Result],
     name=DYNAMIC_OD,
-    formulations=FORMULATIONS,
+    formulations={**FORMULATIONS, whole_period.NAME: whole_period.FORMULATION},
     methods=_METHODS,
     formulations_agree=False,
 ):
-    """OD flows for each interval, from the inflows and from counts on links or at exits."""
+    """OD flows for each interval, from counts on links, at entries and at exits."""
 
     @classmethod
     def _sample(cls) -> Case:
         case = example("ladder")
-        assert case.inflows is not None
-        return replace(case, inflows=case.inflows[case.inflows["interval"] < 4])
+        timed = {name: table for name, table in tables_of(case).items() if "interval" in table}
+        first: dict[str, Any] = {name: t[t["interval"] < 4] for name, t in timed.items()}
+        return replace(case, **first)
 
+    @cached_property
+    def _needs_whole_period(self) -> bool:
+        return whole_period.is_needed(self.case)
+
+    def _start(
+        self,
+        method: str,
+        formulation: str | None,
+        options: Mapping[str, Any],
+        customize: Customize = None,
+    ) -> _Run:
+        if formulation is None and method == "exact" and self._needs_whole_period:
+            formulation = whole_period.NAME
+        return super()._start(method, formulation, options, customize)
+
+    def default_method(self, options: Mapping[str, Any]) -> str:
+        if not self._needs_whole_period:
+            return "exact"
+        inputs: Any = self.read_inputs(self._start("exact", None, options))
+        return method_for(inputs)
+
+    @or_whole_period
     def read_inputs(self, run: _Run) -> Observations:
+        unread = list(beyond_plain_tables(self.case))
+        refuse([found.message for found in unread if found.is_fault])
+        run.notes += [found.message for found in unread]
         return Observations.of(self.case, run.notes)
 
+    @or_whole_period
     def build_model(self, inputs: Observations, run: _Run) -> Built[Estimate[Any]]:
         run.options = replace(run.options, checkpoint=None)
         built = estimator_of(inputs, run).last_model()
@@ -58,15 +91,18 @@ class DynamicOD(
             raise SolveError(run.stopped)
         return built
 
+    @or_whole_period
     def score_answer(self, inputs: Observations, answer: Estimate[Any], run: _Run) -> Estimate[Any]:
         run.options = replace(run.options, checkpoint=None)
         return replace(estimator_of(inputs, run).estimate(answer), flows=answer.flows)
 
+    @or_whole_period
     def certify_changed(
         self, inputs: Observations, answer: Estimate[Any], run: _Run
     ) -> Certificate:
         return estimator_of(inputs, run).certify(answer)
 
+    @or_whole_period
     def certify_answer(self, inputs: Observations, answer: Estimate[Any], run: _Run) -> Certificate:
         if answer.steps:
             return estimator_of(inputs, run).certify(answer)
@@ -95,6 +131,7 @@ class DynamicOD(
             if method.find and built_in.name in (method.formulations or ()):
                 yield beside(method.find(inputs, estimator.run.again(), answer.flows))
 
+    @or_whole_period
     def objective_of(self, inputs: Observations, answer: Estimate[Any], run: _Run) -> float | None:
         if not answer.steps:
             return run.accepted.objective
@@ -102,13 +139,16 @@ class DynamicOD(
             return None
         return estimator_of(inputs, run).objective(answer)
 
+    @or_whole_period
     def unique_part(self, inputs: Observations, answer: Estimate[Any]) -> pd.Series:
         return scoring.named_flows(inputs, answer.flows)
 
+    @or_whole_period
     def errors_against_truth(self, inputs: Observations, answer: Estimate[Any]) -> dict[str, float]:
         truth = scoring.truth_of(self.case.true_od, inputs, len(answer.flows))
         return scoring.truth_figures(inputs, answer.flows, *truth)
 
+    @or_whole_period
     def write_tables(self, inputs: Observations, answer: Estimate[Any], run: _Run) -> Findings:
         truth = scoring.truth_of(self.case.true_od, inputs, len(answer.flows))[0]
         found = estimator_of(inputs, run).findings(answer, truth)
@@ -117,6 +157,7 @@ class DynamicOD(
         figures = scoring.count_figures(fit) | self.errors_against_truth(inputs, answer)
         return replace(found, figures=figures | found.figures)
 
+    @or_whole_period
     def read_tables(
         self, inputs: Observations, tables: Mapping[str, pd.DataFrame], run: _Run
     ) -> Estimate[Any]:

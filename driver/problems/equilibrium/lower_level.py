@@ -1,5 +1,6 @@
 """An equilibrium that serves another problem: precise enough to tell which routes tie."""
 
+from dataclasses import replace
 from typing import Any
 
 from wardrop.core.formulation import Formulation
@@ -20,10 +21,14 @@ _ROUTE = Formulation(route.build)
 
 
 def precise_equilibrium(
-    assignment: Assignment, start: Routes | None, run: Run[Any], most_pairs_for_ipopt: int
+    assignment: Assignment,
+    start: Routes | None,
+    run: Run[Any],
+    most_pairs_for_ipopt: int,
+    gap: float = entropy.GAP_FOR_TIES,
 ) -> Flows:
     """Beyond so many pairs, gradient projection repays the wait for its compiler."""
-    inner = run.inner(_OPTIONS, _ROUTE)
+    inner = run.inner(replace(_OPTIONS, gap=gap), _ROUTE)
     if len(assignment.demand) <= most_pairs_for_ipopt:
         inputs = Inputs(assignment, assignment.costs, 0.0)
         return equilibrate(inputs, inner, first_routes(assignment, inner, start))[0]

@@ -53,7 +53,10 @@ def read_inputs(case: Case, run: Run[PathFlowOptions]) -> Inputs:
     if run.options.correct is None:
         run.options = replace(run.options, correct="none" if len(seen) else "od-relative")
         if not len(seen):
-            run.notes.append("With no probes, the counts correct the trips (od-relative).")
+            run.notes.append(
+                "With no probes, the counts correct the trips (od-relative). The problem static-od "
+                "is made for that, and is more accurate."
+            )
     if counts.empty and run.options.correct != "none":
         raise InputError(
             f"{case.name!r} has no counts, which are needed to correct the prior and when there "

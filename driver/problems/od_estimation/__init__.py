@@ -1,0 +1,1 @@
+"""What `static-od` and the whole-period formulation of `dynamic-od` share."""

@@ -1,0 +1,1 @@
+"""OD flows for one period, from counts."""

@@ -1,0 +1,1 @@
+"""OD estimation by generalised least squares."""

@@ -1,0 +1,1 @@
+"""The numerics of OD estimation by generalised least squares."""
