@@ -75,7 +75,7 @@ class StepInputs:
 
     @cached_property
     def counts(self) -> list[Count]:
-        """Every usable one so far, the oldest first."""
+        """Every usable one so far, the oldest first, until forgetting leaves 1e-12 of it."""
         table = self._observations.detectors.table(self._observations.network)
         names = (table["kind"] + " " + table["detector"]).tolist()
         return [(self._labels[b.interval], names[d]) for b in self._batches for d in b.detectors]

@@ -10,6 +10,7 @@ from wardrop.solvers.dynamic_od.response import Response
 
 _COUNT_OFFSET = 5.0
 _TIE_BREAK = 1e-6
+_FORGOTTEN = 1e-12
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class LeastSquares:
                 kept.constant + batch.weight * float(counted @ counted),
             )
         return equations
+
+    def recent(self, batches: list[CountBatch]) -> list[CountBatch]:
+        """Without those that the next would fade to rounding error."""
+        return batches[1:] if self.forgetting ** len(batches) < _FORGOTTEN else batches
 
     def faded(self, equations: NormalEquations) -> NormalEquations:
         d = self.forgetting

@@ -311,6 +311,29 @@ def test_a_window_written_another_way_is_held_to_the_certificate(weight, is_righ
     assert result.certified == is_right
 
 
+def test_counts_that_have_all_but_faded_do_not_spoil_the_certificate():
+    @wd.DynamicOD.register_formulation("mine", like="recursive", equivalent=False)
+    def mine(step):
+        model = pyo.ConcreteModel()
+        parts.add_splits(model, step)
+        parts.add_count_equations(model, step, model.split)
+        model.small = u = pyo.Var(model.counts)
+        model.large = v = pyo.Var(model.counts, bounds=(0, None))
+        z = model.count_error
+        model.size = pyo.Constraint(
+            model.counts, [1, -1], rule=lambda _, *c: v[c[:2]] >= c[2] * (z[c[:2]] - u[c[:2]])
+        )
+        loss = sum(step.weight[c] * (u[c] ** 2 + 4 * v[c]) for c in step.counts)
+        model.loss = pyo.Objective(expr=loss + sum(b**2 for b in model.split.values()))
+        oldest.append(max(step.age.values()))
+        return model
+
+    oldest = []
+    result = wd.DynamicOD(junction()).solve(formulation="mine", forgetting=5e-4)
+    assert result.certified, result.verdict
+    assert max(oldest) == 3
+
+
 def test_a_linear_leader_settles_between_its_vertices():
     @wd.DynamicOD.register_formulation("mine", like="recursive", equivalent=False)
     def mine(step):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wardrop.core.certificate import Certificate
-from wardrop.core.run import Run
+from wardrop.core.run import Run, Tuning
 from wardrop.data.arrays import Floats, largest
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.estimation.step import CountBatch, StepInputs
@@ -14,7 +14,7 @@ from wardrop.models.indexed import values_at
 from wardrop.problems.dynamic_od.changed import accept_step, own_certificate
 from wardrop.problems.dynamic_od.lower_level import Follower, RouteChoice, disagreement
 from wardrop.problems.dynamic_od.options import DynamicOdOptions
-from wardrop.problems.dynamic_od.recursive.leader import TUNING, Leader, rule_of
+from wardrop.problems.dynamic_od.recursive.leader import Leader, rule_of
 from wardrop.solvers.dynamic_od.anderson import Anderson
 from wardrop.solvers.dynamic_od.recursion import nearest_splits, no_counts, value_and_slope
 from wardrop.solvers.dynamic_od.response import Traffic
@@ -47,8 +47,6 @@ class Step:
 class Alternation:
     """It goes through the intervals in order, and carries their counts along."""
 
-    _tuning = TUNING
-
     def __init__(
         self, observations: Observations, run: Run[DynamicOdOptions], leader: Leader | None = None
     ) -> None:
@@ -66,17 +64,32 @@ class Alternation:
     def model(self) -> Any:
         return self._leader.model
 
+    @property
+    def _tuning(self) -> Tuning:
+        return self._leader.tuning
+
     def solve(self, model: Any, run: Run[Any]) -> None:
         run.solve(model, self._tuning)
 
     def step(self, interval: int, candidate: Floats | Step | None = None) -> Step:
         """A candidate, of flows or with route shares too, is scored in this interval's model."""
+        step = self._attempt(interval, candidate)
+        if not (step.certificate is None or step.certificate) and self._leader.become_precise():
+            step = self._attempt(interval, candidate)
+        self._equations = self._rule.updated(self._equations, self._new)
+        self._batches, self._last_splits = (
+            self._rule.recent(self._batches + self._new),
+            self._own_splits,
+        )
+        return step
+
+    def _attempt(self, interval: int, candidate: Floats | Step | None) -> Step:
         flows: Floats | None
         if isinstance(candidate, Step):
             step, flows = self._adopt(interval, candidate), candidate.flows
         else:
             step, flows = self._settle(interval), candidate
-        self._commit(step)
+        self._own_splits = step.splits
         held = self._held(interval, step, flows, is_solved=not isinstance(candidate, Step))
         if held is None or self._run.is_changed:
             label = self._observations.timeline.labels[interval]
@@ -183,10 +196,6 @@ class Alternation:
     def _counts_at(self, interval: int, choice: RouteChoice) -> list[CountBatch]:
         response = self._traffic.response(interval, choice.shares, choice.link_minutes)
         return self._rule.batch(interval, response, self._observations.counts[interval])
-
-    def _commit(self, step: Step) -> None:
-        self._equations = self._rule.updated(self._equations, self._new)
-        self._batches, self._last_splits = self._batches + self._new, step.splits
 
     def _held(
         self, interval: int, step: Step, flows: Floats | None, *, is_solved: bool

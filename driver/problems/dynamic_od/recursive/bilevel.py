@@ -38,8 +38,6 @@ MOST_IMBALANCE = 1e-6
 class Bilevel(Alternation):
     """The fixed point is always that of the built-in recursion."""
 
-    _tuning = _TUNING
-
     def __init__(self, observations: Observations, run: Run[DynamicOdOptions]) -> None:
         self._routes = listed_routes(observations)
         serving = run.inner(run.options, Formulation(recursive.build), "highs")
@@ -49,6 +47,10 @@ class Bilevel(Alternation):
     @property
     def model(self) -> Any:
         return self._model
+
+    @property
+    def _tuning(self) -> Tuning:
+        return _TUNING
 
     def solve(self, model: Any, run: Run[Any]) -> None:
         """The first schedule to end at a stationary point that is no worse; else the best."""

@@ -22,9 +22,15 @@ from wardrop.solvers.rounding import mended
 
 Ascent: TypeAlias = Callable[[Floats, Floats], Iterator[multipliers.Iterate]]
 
-TUNING: Tuning = {
+_TUNING: Tuning = {
     "HiGHS": [{"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}, {}],
     "Ipopt": [{"tol": 1e-11, "mu_strategy": "adaptive"}, {}],
+}
+_INTERIOR = {"mu_strategy": "adaptive", "mu_min": 1e-24, "compl_inf_tol": 1e-22, "tol": 1e-10}
+_AS_WRITTEN = {"bound_relax_factor": 0, "nlp_scaling_method": "none", "acceptable_iter": 0}
+_PRECISE: Tuning = {
+    "HiGHS": _TUNING["HiGHS"],
+    "Ipopt": [_INTERIOR | _AS_WRITTEN | {"max_iter": 200}, *_TUNING["Ipopt"]],
 }
 _SCALED_CURVATURE = 1e3
 _DUAL_TOLERANCE, _MOST_DUAL_STEPS = 1e-10, 20_000
@@ -51,7 +57,7 @@ class Leader:
         self._keeps_model = build is run.formulation.built_in.build or takes_released_arguments(
             build
         )
-        self.is_changed = run.is_changed
+        self.is_changed, self.tuning = run.is_changed, _TUNING
         self.model: Any = None
         self._numbers, self.reply = np.zeros(0), Reply(observations.prior)
 
@@ -59,7 +65,7 @@ class Leader:
         equations, run = step._equations, self._run
         numbers = np.r_[equations.information.ravel(), equations.evidence, step._number]
         if not np.array_equal(numbers, self._numbers):
-            run.solve(self.build(step), TUNING)
+            run.solve(self.build(step), self.tuning)
             splits = values_at(self.model.split, step.pairs)
             if not run.is_changed:
                 pairs = self._observations.pairs
@@ -75,12 +81,21 @@ class Leader:
         try:
             for goal, written in goals:
                 goal.expr = written + int(goal.sense) * weight * distance
-            self._run.solve(model, TUNING)
+            self._run.solve(model, self.tuning)
         finally:
             for goal, written in goals:
                 goal.expr = written
         self.reply = Reply(values_at(model.split, step.pairs))
         return self.reply
+
+    def become_precise(self) -> bool:
+        """False if it already is. Faded counts have weights below a solver's usual tolerances."""
+        if self.tuning is _PRECISE or not self.is_changed:
+            return False
+        if not self._run.solver_is_users:
+            self._run.solver = "ipopt"
+        self.tuning, self._numbers = _PRECISE, np.zeros(0)
+        return True
 
     def objective(self) -> float:
         goals = self.model.component_data_objects(pyo.Objective, active=True)
