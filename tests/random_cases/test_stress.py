@@ -33,3 +33,7 @@ def test_the_checks_contradict_the_answer_to_another_case(name):
         return list(check(case, problem(other).solve()))
 
     assert any(faults(seed) for seed in range(4))
+
+
+def test_traffic_state_adds_a_route_that_no_count_sees():
+    assert trial("traffic-state", 46).outcome == CERTIFIED

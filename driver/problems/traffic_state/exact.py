@@ -64,7 +64,10 @@ def _built_in(
     def price(solution: tuple[Any, State, State]) -> State | None:
         nonlocal penalty
         _, start, state = solution
-        if run.history[-1]["gap"] <= TOLERANCE / 100:
+        # A route that no reading sees changes no gain, and yet the model needs it.
+        pools = zip(start.routes, state.routes, strict=True)
+        is_listed = all((listed.find(used)[used.flow > 0] >= 0).all() for listed, used in pools)
+        if is_listed and run.history[-1]["gap"] <= TOLERANCE / 100:
             return None
         if _size(more := with_near_routes(survey, state, start.routes)) == _size(start):
             if penalty > _FIRST_PENALTY:
