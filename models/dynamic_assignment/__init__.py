@@ -1,1 +1,0 @@
-"""Dynamic assignment with point queues."""
