@@ -23,7 +23,7 @@ def verify(
     report: Report = True,
     **options: Any,
 ) -> int:
-    """Judge your answer, or compare all formulations and methods."""
+    """Certify your answer, or compare all formulations and methods."""
     from wardrop.output.folder import check_writable
 
     if out is not None:

@@ -134,7 +134,7 @@ class CatalogueEntry:
     description: str
     options: type[Options]
     main_table: str
-    """The table that is enough for `certify` to judge an answer."""
+    """The table that is enough for `certify`."""
     formulations: str
     """As the help names them; likewise the methods."""
     methods: str

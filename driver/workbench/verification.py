@@ -94,13 +94,13 @@ def _solve(problem: AnyProblem, start: Callable[[], Run[Any]], time_limit: float
     problem._equip(run, None, None, time_limit)
     if run.method == "exact":
         run.options = run.options.for_reference()
-    is_tightened = run.options.summary() != asked.options.summary()
-    if (tight := problem._carry_out(run, time_limit)).certified or not is_tightened:
-        return tight
-    tight.certificate = problem.certify(
-        tight.tables, asked.formulation.name, customize=asked.customize, **vars(asked.options)
+    is_stricter = run.options.summary() != asked.options.summary()
+    if (result := problem._carry_out(run, time_limit)).certified or not is_stricter:
+        return result
+    result.certificate = problem.certify(
+        result.tables, asked.formulation.name, customize=asked.customize, **vars(asked.options)
     )
-    return tight
+    return result
 
 
 def _candidate(problem: AnyProblem, candidate: object, run: Run[Any]) -> Entry:
