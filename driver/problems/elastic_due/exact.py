@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from wardrop.core.run import NO_MUMPS_SCALING, Run
 from wardrop.data.arrays import largest
 from wardrop.data.dynamic_assignment.schedule import PERTURBATION, Commute, Slices
-from wardrop.data.errors import SolveError
+from wardrop.data.errors import InputError, SolveError
 from wardrop.models import reformulate
 from wardrop.problems.elastic_due.options import ElasticOptions
 from wardrop.problems.elastic_due.values import commute_in, part_of, set_part, slices_in, write
@@ -72,6 +72,9 @@ def sharpen(model: Any, commute: Commute, run: Run[ElasticOptions]) -> None:
 
 class _Path:
     def __init__(self, model: Any, commute: Commute, run: Run[ElasticOptions]) -> None:
+        for name in ("theta", "perturbation"):
+            if not getattr(model.component(name), "mutable", False):
+                raise InputError(f"The solve varies {name}. Make it a Param with mutable=True.")
         self._model, self._run, self._commute = model, run, commute_in(model, commute)
         set_part(model, "free_time_to_go", self._commute.free_time_to_go)
         own = pyo.value(model.perturbation)

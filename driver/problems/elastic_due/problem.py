@@ -36,12 +36,18 @@ class ElasticDynamicEquilibrium(
 
     @classmethod
     def _sample(cls) -> Case:
-        from wardrop.data.examples import example
-
-        case = example("commute")
-        assert case.trips is not None
-        schedule = {**(case.schedule or {}), "first_arrival": -8, "last_arrival": 3}
-        return replace(case, trips=case.trips.assign(trips=40.0), schedule=schedule)
+        links = {"link_id": ["down", "up", "bridge", "tunnel"], "free_flow_time": [3.0, 3, 5, 9]}
+        ends = {
+            "from_node": ["hill", "town", "town", "hill"],
+            "to_node": ["town", "hill", "work", "work"],
+        }
+        costs = {"theta": 1.0, "early": 0.5, "late": 2.0, "work_start": [-1, 0]}
+        return Case(
+            links=pd.DataFrame({**links, **ends, "capacity": 600.0}),
+            trips=pd.DataFrame({"origin": ["hill", "town"], "destination": "work", "trips": 25.0}),
+            schedule={**costs, "first_arrival": -9, "last_arrival": 3},
+            name="two crossings",
+        )
 
     def default_method(self, options: Mapping[str, Any]) -> str:
         size = read_commute(self.case, self._options.updated(options), []).size
