@@ -48,7 +48,7 @@ def faults_of_spans(counts: pd.DataFrame, source: Source) -> Iterator[str]:
 def faults_of_places(
     counts: pd.DataFrame, detectors: pd.DataFrame | None, source: Source
 ) -> Iterator[str]:
-    """Beside a link, a detector that is defined nowhere is a mere label."""
+    """Beside a link, a detector is a mere label, which must not contradict it."""
     named = counts.get("detector_id", pd.Series("", counts.index))
     is_defined = named.isin([] if detectors is None else detectors["detector_id"])
     if len(unknown := named[by_detector(counts) & ~is_defined]):
@@ -57,9 +57,13 @@ def faults_of_places(
             "not in detectors.csv. Correct it, or add a row there, with the columns detector_id "
             "and link_id, for each link that it counts."
         )
-    if len(rows := counts.index[~by_detector(counts) & is_defined]):
+    if detectors is None:
+        return
+    own = pd.MultiIndex.from_frame(detectors[["detector_id", "link_id"]])
+    is_own = pd.MultiIndex.from_arrays([named, counts["link_id"]]).isin(own)
+    if len(rows := counts.index[~by_detector(counts) & is_defined & ~is_own]):
         yield (
-            f"{source.at(rows)}: both a link and a detector of detectors.csv are named. Leave "
+            f"{source.at(rows)}: the link is not one of the detector's in detectors.csv. Leave "
             "link_id empty to count all of the detector's links, or else detector_id."
         )
 

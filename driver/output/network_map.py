@@ -76,6 +76,11 @@ def _shown(
     if "link_flows" in tables:
         links = tables["link_flows"].set_index("link_id")
         flow = by_link(links["flow"])
+        if "geh" in (fit := tables.get("detector_fit", pd.DataFrame())):
+            geh = by_link(fit[fit["kind"] == "link"].set_index("detector")["geh"])
+            if np.isfinite(geh).any():
+                caption = "Width shows flow, and colour the misfit of a counted link."
+                return _Shown(flow, geh, "GEH", caption)
         if delays is None:
             return _Shown(flow, flow, "flow", "Width and colour show flow.")
         # A share, since capacities may be placeholders and free-flow costs may be 0.

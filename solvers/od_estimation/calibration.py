@@ -35,7 +35,8 @@ _DEFAULTS = {
     "shares, binomial": 1e-3,
     "earlier traffic": 0.01,
 }
-_DAMPING, _CEILING, _FEW_COUNTS, _ROUTE_VARIANCE = 0.5, 1.5, 50, 0.6
+_DAMPING, _CEILING, _FEW_COUNTS = 0.5, 1.5, 50
+_ROUTE_VARIANCE, _TIMING_VARIANCE = 0.6, 0.3
 _SMALL, _LEAST_ERROR, _FITTING_STEPS, _LONGEST_STEP = 0.01, 1e-4, 10, 1.0
 
 
@@ -106,9 +107,18 @@ class Calibration:
         least = _LEAST_ERROR * (expected + self.prior.mean())
         unexplained = np.where(shares.sum(axis=1) > 0, 0.0, counts.value)
         n_detectors = counts.detector.max() + 1
-        widening = _ROUTE_VARIANCE * n_detectors / (n_detectors + _FEW_COUNTS)
-        of_routes = widening * expected.mean() * self._with_other_routes(loading, shares)
-        return stated**2 + least**2 + unexplained**2 + of_routes + self.extra
+        of_routes = _ROUTE_VARIANCE * expected.mean() * self._with_other_routes(loading, shares)
+        of_shares = (
+            (of_routes + self._of_timing(shares)) * n_detectors / (n_detectors + _FEW_COUNTS)
+        )
+        return stated**2 + least**2 + unexplained**2 + of_shares + self.extra
+
+    def _of_timing(self, shares: sparse.csr_array) -> Floats | float:
+        """A flow that rises or falls does not set out evenly, which also recurs along its route."""
+        if self.evidence.shape[0] == 1:
+            return 0.0
+        change = np.abs(np.gradient(self.flows.reshape(self.evidence.shape), axis=0)).ravel()
+        return _TIMING_VARIANCE * (_split(shares).sqrt() @ change) ** 2
 
     def _with_other_routes(self, loading: Loading, shares: sparse.csr_array) -> Floats:
         """By count, its flow, with each pair's weighted by the share that avoids the detector."""
@@ -134,8 +144,7 @@ class Calibration:
         for name in ("link", "inflow", "exit"):
             parts[f"{name}, relative"] = (kind == name) * expected**2
             parts[f"{name}, Poisson"] = (kind == name) * expected * typical
-        split = shares.copy()
-        split.data = split.data % 1 * (1 - split.data % 1)
+        split = _split(shares)
         parts["shares, relative"] = (split.sqrt() @ flows) ** 2
         parts["shares, binomial"] = split @ flows * typical
         parts["earlier traffic"] = earlier**2
@@ -174,6 +183,13 @@ class Calibration:
             replace(g, variances=v) for g, v in zip(self.groupings, table, strict=True)
         ]
         self.variances = dict(zip(self.variances, found[-len(self.variances) :], strict=True))
+
+
+def _split(shares: sparse.csr_array) -> sparse.csr_array:
+    """The variance of whether one vehicle of a flow is counted."""
+    split = shares.copy()
+    split.data = split.data % 1 * (1 - split.data % 1)
+    return split
 
 
 def _ceilings(groupings: list[Grouping], n_counts: int) -> Floats:

@@ -46,7 +46,7 @@ def test_links_and_detectors_share_a_table_that_survives_writing(read, tmp_path)
         ("counts", "detector_id,count\nline,5\nlien,6", "row 3: detector_id 'lien' is not in"),
         ("counts", "detector_id,count\nline,5\nline,6", "rows 2, 3: detector_id line occurs"),
         ("counts", "link_id,detector_id,count\n,,5", "row 2: link_id and detector_id are both"),
-        ("counts", "link_id,detector_id,count\nin,line,5", "row 2: both a link and a detector"),
+        ("counts", "link_id,detector_id,count\nin,line,5", "row 2: the link is not one of"),
         ("counts", "link_id,count,standard_error\nin,5,-1", "row 2: standard_error is '-1'"),
         ("counts", SPANS + "4,3,in,5", "row 2: last_interval is before interval"),
         ("counts", SPANS + "4,07:00,in,5", "Write both alike"),

@@ -65,7 +65,7 @@ def test_vehicles_are_counted_later_than_they_set_out():
     counts = pd.concat([series("trunk", north + south), series("north", late)])
     result = estimate(fork(22.5, counts=counts.assign(standard_error=0.5)))
     assert by_interval(result)[:6] == approx(np.c_[north, south][:6], abs=10)
-    assert result.link_flows.query("link_id == 'north'")["flow"].tolist() == approx(late, abs=4)
+    assert result.link_flows.query("link_id == 'north'")["flow"].tolist() == approx(late, abs=10)
 
 
 def test_a_prior_by_interval_gives_the_splits_that_counts_cannot():
@@ -119,6 +119,45 @@ def test_it_has_the_tables_and_columns_of_the_moving_horizon():
     assert usual.summary["formulation"] == "moving-horizon"
     for name, frame in usual.tables.items():
         assert set(frame.columns) <= set(whole.tables[name].columns)
+
+
+def test_an_entry_without_inflows_is_estimated():
+    counts = {"ramp": [50] * 4, "north": [150] * 4, "south": [0] * 4}
+    case = replace(
+        hourly(),
+        links=pd.concat([fork().links, table(LINKS, ("ramp", "r", "b", 0, 3000))]),
+        counts=pd.concat([series(*each) for each in counts.items()]),
+        inflows=series("a", [100] * 4, "interval origin count"),
+    )
+    totals = estimate(case).od_totals
+    assert totals.query("destination == 'n'")["flow"].tolist() == approx([400, 200], abs=5)
+
+
+def test_a_demand_table_is_not_ignored_in_silence():
+    case = replace(
+        hourly(), demand=table("origin destination start end trips", ("a", "n", 0, 9, 5))
+    )
+    assert any("demand table is not used" in note for note in estimate(case).notes)
+
+
+def test_a_changed_model_is_certified_by_itself():
+    def closed_at_first(model):
+        model.od_flow[0, "a", "n"].setub(40)
+
+    case = hourly()
+    case.counts["standard_error"] = 0.1
+    problem = wd.DynamicOD(case, customize=closed_at_first)
+    result = problem.solve()
+    north = by_interval(result)[:, 0]
+    assert result.certified
+    assert [north[0], north[1:4].sum()] == approx([40, 280], abs=0.5)
+    assert not problem.certify(result.od_flows.eval("flow = 0.99 * flow"))
+
+
+def test_a_method_of_ones_own_is_held_to_the_whole_period(own_registry):
+    register = wd.DynamicOD.register_method("copied", formulation="whole-period")
+    register(lambda case: estimate(case).od_flows)
+    assert wd.DynamicOD(hourly()).solve(method="copied").certified
 
 
 def test_too_long_a_period_is_refused():

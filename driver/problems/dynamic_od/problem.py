@@ -13,7 +13,7 @@ from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
 from wardrop.core.run import Run
 from wardrop.core.runner import Customize
-from wardrop.data.case import Case, tables_of
+from wardrop.data.case import Case, source_of, tables_of
 from wardrop.data.checks.plain_tables import beyond_plain_tables
 from wardrop.data.errors import SolveError, refuse
 from wardrop.data.estimation.observations import Observations
@@ -68,7 +68,13 @@ class DynamicOD(
     ) -> _Run:
         if formulation is None and method == "exact" and self._needs_whole_period:
             formulation = whole_period.NAME
-        return super()._start(method, formulation, options, customize)
+        run = super()._start(method, formulation, options, customize)
+        if self.case.demand is not None:
+            run.notes.append(
+                f"{source_of(self.case, 'demand').name} is not used. A prior by time goes into "
+                "trips.csv, with the column interval."
+            )
+        return run
 
     def default_method(self, options: Mapping[str, Any]) -> str:
         if not self._needs_whole_period:
