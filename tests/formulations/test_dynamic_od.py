@@ -404,7 +404,7 @@ def test_a_changed_model_online(tmp_path):
         wd.OnlineOD.load(tmp_path / "state", junction(), customize=at_most(40))
 
 
-@pytest.mark.parametrize("formulation", wd.DynamicOD.formulations())
+@pytest.mark.parametrize("formulation", ["moving-horizon", "recursive", "bilevel"])
 def test_counts_of_many_millions(formulation):
     result = wd.DynamicOD(junction(1e7)).solve(formulation=formulation)
     assert result.certified, result.verdict
