@@ -44,12 +44,13 @@ class Trees:
         previous = self._previous[tree, node].astype(np.int64)
         return self._arc_links[np.searchsorted(self._arcs, previous * self.network.n_nodes + node)]
 
-    def holds(self, tree: Ints, link: Ints) -> Flags:
+    def links_held(self) -> Flags:
+        """By origin and link, whether the link is on the tree."""
         network = self.network
-        start = np.full(network.n_links, -1, dtype=np.int32)
+        start = np.full(network.n_links, -2, dtype=np.int32)
         start[self._arc_links] = network.start_of[network.tail[self._arc_links]]
-        head = network.head[link]
-        return (self._previous[tree, head] == start[link]) & (head != self.demand.origins[tree])
+        held = self._previous.take(network.head, axis=1) == start
+        return held & (network.head != self.demand.origins[:, None])
 
     def routes(self, pairs: Flags | None = None) -> Routes:
         """A least-cost route for each pair, or for the chosen ones, carrying all its trips."""

@@ -27,17 +27,20 @@ class Detours(NamedTuple):
 
 
 def detours(routes: Routes, trees: Trees, cost: Floats) -> Detours:
-    network, found, first = trees.network, [], 0
+    network, is_off, found, first = trees.network, ~trees.links_held(), [], 0
     for part in routes.parts():
-        tree = trees.demand.origin_number[part.pair][part.route_of_entry]
-        off = np.flatnonzero(~trees.holds(tree, part.links))
-        found.append((first + part.route_of_entry[off], part.links[off], tree[off]))
+        row = trees.demand.origin_number[part.pair] * network.n_links
+        cell = np.repeat(row, np.diff(part.start))
+        cell += part.links
+        off = np.flatnonzero(is_off.take(cell))
+        route = first + np.searchsorted(part.start, off, side="right") - 1
+        found.append((route, cell[off]))
         first += len(part)
-    route, link, tree = (np.concatenate(column) for column in zip(*found, strict=True))
-    distinct, number = np.unique(tree * network.n_links + link, return_inverse=True)
+    route, cell = (np.concatenate(column) for column in zip(*found, strict=True))
+    distinct, number = np.unique(cell, return_inverse=True)
     by_link, by_tree = _costs_since_parting(trees, cost, *np.divmod(distinct, network.n_links))
     saving = np.maximum(by_link - by_tree, 0.0) / np.where(by_link > 0, by_link, 1.0)
-    pair, flow = routes.pair[route], routes.flow[route]
+    pair, link, flow = routes.pair[route], cell % network.n_links, routes.flow[route]
     return Detours(route, pair, link, flow, by_link[number], saving[number])
 
 

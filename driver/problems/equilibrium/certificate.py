@@ -18,7 +18,11 @@ def certify(flows: Flows, gap: float, objective: str) -> Certificate:
     feasibility, paths = _link_checks(flows, tolerance), flows
     if (routes := flows.routes) is not None:
         sound = routes.are_paths(flows.assignment.demand, flows.assignment.network)
-        sound &= (routes.flow >= 0) & ~_revisits(routes, flows.assignment.network)
+        sound &= routes.flow >= 0
+        # Only a route that leaves the least-cost tree can circle.
+        is_plain = sound.all() and not np.isnan(flows.gap)
+        suspects = np.unique(flows.detours.route) if is_plain else np.flatnonzero(sound)
+        sound[suspects] = ~_revisits(routes.select(suspects), flows.assignment.network)
         paths = flows if sound.all() else replace(flows, routes=routes.select(sound))
         feasibility += _route_checks(paths, np.where(sound, 0.0, routes.flow), gap)
     checks = [
@@ -176,8 +180,7 @@ def _revisits(routes: Routes, network: Network) -> Flags:
     """Whether each route enters a node twice, or returns to its origin."""
     found = []
     for part in routes.parts():
-        has_links = np.flatnonzero(np.diff(part.start))
-        starts = has_links * network.n_nodes + network.tail[part.links[part.start[has_links]]]
+        starts = np.arange(len(part)) * network.n_nodes + network.tail[part.links[part.start[:-1]]]
         visits = np.sort(
             np.r_[starts, part.route_of_entry * network.n_nodes + network.head[part.links]]
         )
