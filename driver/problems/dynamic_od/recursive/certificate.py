@@ -148,9 +148,9 @@ class Replay:
                 # Broken routes cannot be replayed, here or in the intervals that follow.
                 yield row, np.nan
                 return
-            fit, objective = self._fit(interval, step, equations, last_splits)
+            fit, objective, equations = self._fit(interval, step, equations, last_splits)
             yield row | fit | self._response(interval, step), objective
-            equations, last_splits = self._updated(interval, choice, equations), step.splits
+            last_splits = step.splits
 
     def _updated(
         self, interval: int, choice: RouteChoice, equations: NormalEquations
@@ -163,34 +163,41 @@ class Replay:
         if not step.is_followed:
             return {}
         flows, times = disagreement(self._observations, interval, step.splits, step.choice)
-        is_used = step.flows > _FEW_VEHICLES
-        worst = np.nan if np.isnan(flows.gap) else largest(flows.pair_gaps[is_used])
+        worst = flows.gap
+        # Where nothing costs anything, as at a junction, no route is better than another.
+        if not np.isnan(worst) and flows.price.any():
+            worst = largest(flows.pair_gaps[step.flows > _FEW_VEHICLES])
         return {"equilibrium_gap": flows.gap, "pair_gap": worst, "link_times": times}
 
     def _fit(
         self, interval: int, step: Step, before: NormalEquations, last_splits: Floats
-    ) -> tuple[Residuals, float]:
+    ) -> tuple[Residuals, float, NormalEquations]:
         """The objective is convex, so its tangent's lowest feasible point bounds it from below."""
+        after = self._updated(interval, step.choice, before)
         if step.certificate is not None:
-            return {}, np.nan
+            return {}, np.nan, after
         rule, prior = self._rule, self._observations.prior
         origin = self._observations.pairs.origin_number
-        counts = rule.with_ties_broken(self._updated(interval, step.choice, before), last_splits)
+        counts = rule.with_ties_broken(after, last_splits)
         equations, curvature = rule.with_prior(counts, prior), rule.curvature(counts)
         objective, slope = value_and_slope(equations, step.splits)
         if (box := step.unnormalised) is not None:
             slope = value_and_slope(equations, box)[1]
             gap = float(slope @ box - slope.clip(max=0).sum()) / curvature
             errors = np.r_[gap, normalised(box, origin, prior) - step.splits, box - box.clip(0, 1)]
-            return {"bounded_gap": largest(errors)}, objective
+            return {"bounded_gap": largest(errors)}, objective, after
         gaps = (
             self._observations.by_origin(slope * step.splits) - slope[best_in_group(origin, slope)]
         )
         own = equations.information.diagonal()
-        return {
-            "least_squares_gap": float(gaps.sum()) / curvature,
-            "origin_gap": largest(gaps / own[best_in_group(origin, -own)]),
-        }, objective
+        return (
+            {
+                "least_squares_gap": float(gaps.sum()) / curvature,
+                "origin_gap": largest(gaps / own[best_in_group(origin, -own)]),
+            },
+            objective,
+            after,
+        )
 
 
 class BilevelReplay(Replay):
@@ -214,13 +221,14 @@ class BilevelReplay(Replay):
 
     def _fit(
         self, interval: int, step: Step, before: NormalEquations, last_splits: Floats
-    ) -> tuple[Residuals, float]:
+    ) -> tuple[Residuals, float, NormalEquations]:
         if step.certificate is not None:
-            return {}, np.nan
+            return {}, np.nan, self._updated(interval, step.choice, before)
         known = (self._observations, self._routes, self._traffic, self._rule)
         program = BilevelProgram.of(*known, before, interval, step.choice.link_minutes)
         x = program.route_splits(step.choice.shares, step.splits)
-        return {"stationarity": program.imbalance(x)}, program.value_and_slope(x)[0]
+        after = self._updated(interval, step.choice, before)
+        return {"stationarity": program.imbalance(x)}, program.value_and_slope(x)[0], after
 
 
 def are_replayable(observations: Observations, steps: Sequence[Step]) -> bool:
