@@ -20,7 +20,7 @@ def cases(name):
     from commuter_cases import random_commute, small_commute, to_one_destination
 
     if name == "small":
-        return [small_commute(seed) for seed in range(300)]
+        return [small_commute(seed) for seed in range(200, 500)]
     if name == "random":
         return [random_commute(seed, theta=(1, 2, 5, 20)[seed // 2 % 4]) for seed in range(16)]
     if name == "SiouxFalls":
