@@ -17,6 +17,7 @@ from wardrop.solvers.optimality.scales import ROUNDING, Scales
 
 _MOST_HOPS = 20
 _LARGEST_PRICE = 1e6
+_SWAMPING = 1e3
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ class Kkt:
         self._least = self._spread(np.where(self.movable, slope + least, 0.0), least)
         # A huge linear term that a multiplier cancels must not hide a variable's curved terms.
         self._most = np.where(bend > 0, np.maximum(100 * bend, 1 / self.length[:n]), np.inf)
+        # Nor may huge multipliers that cancel hide the forces on a variable outside the objective.
+        self._is_passive = self.movable & (slope + least == 0)
         self._bend = real * (curvature @ extent) + flat
 
     def _against_secant(self, length: Floats) -> tuple[Floats, Floats]:
@@ -132,6 +135,8 @@ class Kkt:
         reduced = np.concatenate([point.gradient - jacobian.T @ multipliers, multipliers])
         acting = np.abs(point.gradient) + jacobian.sizes.T @ np.abs(multipliers)
         acting = np.fmin(acting, np.maximum(self._most, acting / 1000))
+        passed_on = np.maximum(_SWAMPING * self._least, 10 * ROUNDING * acting)
+        acting = np.where(self._is_passive, np.fmin(acting, passed_on), acting)
         forces = self._with_rows(point, np.nan_to_num(acting) + self._least)
         room = self.room(point, reduced)
         reach = np.minimum(room, self.length)

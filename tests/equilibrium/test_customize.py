@@ -3,10 +3,11 @@ from dataclasses import replace
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 from static_cases import flows, linear, random_grid, two_roads
 
 import wardrop as wd
-from support import reference, table
+from support import LINKS, reference, table
 from wardrop.problems.equilibrium.generation import start
 
 both = pytest.mark.parametrize("formulation", ["route", "link", "route-flows"])
@@ -138,6 +139,31 @@ def test_a_candidate_is_held_to_the_customised_model(formulation, near, excess):
     assert verification.passed == (near == 25), verification
     exact, ours = verification.table["objective"]
     assert (exact, ours - exact) == approx((1087.5, excess), abs=1e-5)
+
+
+def behind_a_costly_link():
+    rows = [("in", "Z", "A", 1, 1), ("near", "A", "B", 10, 1000), ("far", "A", "B", 12, 1000)]
+    return wd.Case(
+        links=table(LINKS, *rows), trips=table("origin destination trips", ("Z", "B", 2000))
+    )
+
+
+@both
+def test_a_costly_link_that_all_routes_share_hides_no_error(formulation):
+    problem = wd.UserEquilibrium(behind_a_costly_link(), customize=cap("near", 1900))
+    near = brentq(lambda v: 10 + 1.5 * (v / 1000) ** 4 - 12 - 1.8 * (2 - v / 1000) ** 4, 0, 2000)
+    result = problem.solve(formulation=formulation)
+    assert result.certified, result.verdict
+    # The shared link costs 2e12 minutes, which leaves the multipliers about four digits.
+    assert flows(result)["near"] == approx(near, rel=1e-3)
+    wrong = result.link_flows.assign(flow=[2000, 1900, 100])
+    assert not problem.certify(wrong, formulation)
+
+
+def test_a_costly_link_hides_no_better_route():
+    problem = wd.UserEquilibrium(behind_a_costly_link())
+    result = problem.solve_model(problem.build("route-flows", routes=["in near"]))
+    assert result.summary["claim"] == "optimum on these routes"
 
 
 def test_a_method_that_would_ignore_customize_refuses_it():

@@ -100,6 +100,14 @@ class Flows:
         mean, worst = pair_tolerances(gap)
         return max(abs(self.gap) / gap, self.mean_pair_gap / mean, largest(self.pair_gaps) / worst)
 
+    @property
+    def worst_detour_cost(self) -> float:
+        """The part of the objective that the worst detour concerns, to scale the objective by."""
+        found = self.detours
+        trips = self.assignment.demand.trips[found.pair]
+        worst = np.argmax(found.flow * found.saving / trips)
+        return float(trips[worst] * found.cost[worst])
+
     def missing_routes(self, gap: float) -> Routes:
         """The least-cost routes that pairs with too wide a gap lack. They carry nothing yet."""
         assert self.routes is not None

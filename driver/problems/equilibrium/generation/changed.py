@@ -1,18 +1,21 @@
 """A changed model: over all routes or the user's, or else by column generation at its prices."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from wardrop.core.certificate import Certificate, Check, Claim
 from wardrop.core.run import Run
-from wardrop.data.arrays import sum_by
+from wardrop.data.arrays import largest, sum_by
 from wardrop.data.costs import BprCosts
 from wardrop.data.errors import InputError, SolveError, listing
 from wardrop.data.routes import Routes
 from wardrop.models.indexed import values
 from wardrop.models.parts.link_costs import costs_in
+from wardrop.models.scaling import scale
 from wardrop.problems.equilibrium.flows import Change, Flows
 from wardrop.problems.equilibrium.generation import pricing
 from wardrop.problems.equilibrium.generation.reading import link_flow_in, read_routes, uses_routes
@@ -26,7 +29,7 @@ _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e7
 """On overflow, as multiples of a trip's cost."""
 _QUADRATURE_ROUNDS = 3
 """Each corrects the integral of a user's cost function at the last flows."""
-_LEAST_PRICING_TOLERANCE = 1e-6
+_LEAST_PRICING_TOLERANCE, _PAIR_TOLERANCE = 1e-6, 1e-4
 
 
 def build_over(inputs: Inputs, run: Run[EquilibriumOptions], routes: Routes) -> Any:
@@ -41,12 +44,14 @@ def build_over(inputs: Inputs, run: Run[EquilibriumOptions], routes: Routes) -> 
 
 def optimise(inputs: Inputs, run: Run[EquilibriumOptions], routes: Routes) -> tuple[Flows, Routes]:
     """The flows, and the routes of the last model."""
-    assignment, penalty = inputs.assignment, _FIRST_PENALTY
+    assignment, penalty, size = inputs.assignment, _FIRST_PENALTY, math.inf
     may_grow = run.options.routes is None and not _has_all(inputs, routes)
 
     def solve(routes: Routes) -> tuple[Any, Routes, Flows, list[str]]:
         run.progress(f"Solving with {len(routes):,} routes")
         model, unmet = build_over(inputs, run, routes), list[str]()
+        if math.isfinite(size):
+            scale(model, size, *model.component_objects(pyo.Objective))
         if may_grow and uses_routes(model):
             price = penalty * assignment.typical_cost(routes)
             with pricing.overflow_allowed(model, assignment, price) as unmet:
@@ -59,7 +64,7 @@ def optimise(inputs: Inputs, run: Run[EquilibriumOptions], routes: Routes) -> tu
         return model, routes, flows, unmet
 
     def price(solution: tuple[Any, Routes, Flows, list[str]]) -> Routes | None:
-        nonlocal penalty
+        nonlocal penalty, size
         model, _, flows, unmet = solution
         assert flows.routes is not None
         known = flows.routes.carrying(assignment.demand.trips)
@@ -67,6 +72,14 @@ def optimise(inputs: Inputs, run: Run[EquilibriumOptions], routes: Routes) -> tu
         is_open = may_grow and uses_routes(model) and not is_met
         if is_open and len(better := better_routes(assignment, flows.price, known)):
             return known.followed_by(better)
+        if is_met and _pair_gap(flows) > _PAIR_TOLERANCE:
+            # A costly link that the routes share has swamped the gap, and the solver's tolerance.
+            last, size = size, min(size, flows.worst_detour_cost)
+            missing = flows.missing_routes(_LEAST_PRICING_TOLERANCE)
+            if may_grow and uses_routes(model) and len(missing):
+                return known.followed_by(missing)
+            if size < last / 2:
+                return known
         if unmet and penalty < _LAST_PENALTY:
             penalty *= 100
             return known
@@ -129,11 +142,24 @@ def over_routes(certificate: Certificate, flows: Flows, gap: float) -> Certifica
     if change.has_all_routes:
         return certificate
     if change.price is not None and np.isfinite(flows.gap):
-        meaning = "The share of the total price that trips would save on routes of least price"
-        check = Check("relative_gap", flows.gap, max(gap, _LEAST_PRICING_TOLERANCE), meaning)
-        if check.passed or change.was_generated:
+        saving = "would save on routes of least price"
+        checks = (
+            Check(
+                "relative_gap",
+                flows.gap,
+                max(gap, _LEAST_PRICING_TOLERANCE),
+                f"The share of the total price that trips {saving}",
+            ),
+            Check(
+                "pair_gap",
+                _pair_gap(flows),
+                _PAIR_TOLERANCE,
+                f"The largest share of its detours' price that a pair {saving}",
+            ),
+        )
+        if change.was_generated or all(check.passed for check in checks):
             statement = f"{certificate.statement} Pricing finds no better route."
-            return Certificate(certificate.claim, statement, (*certificate.checks, check))
+            return Certificate(certificate.claim, statement, (*certificate.checks, *checks))
     assert flows.routes is not None
     is_optimum = certificate.claim is Claim.GLOBAL_OPTIMUM
     return Certificate(
@@ -142,6 +168,12 @@ def over_routes(certificate: Certificate, flows: Flows, gap: float) -> Certifica
         f"only ({len(flows.routes):,} of them): others might do better. Try routes='all'.",
         certificate.checks,
     )
+
+
+def _pair_gap(flows: Flows) -> float:
+    """0 where a negative price or a pair with no trips leaves a detour's share undefined."""
+    is_defined = (flows.price >= 0).all() and (flows.assignment.demand.trips > 0).all()
+    return largest(flows.pair_gaps) if is_defined else 0.0
 
 
 def _priced(model: Any, flows: Flows, run: Run[Any]) -> Flows:

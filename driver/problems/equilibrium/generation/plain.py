@@ -83,7 +83,7 @@ def _generate(inputs: Inputs, run: Run[EquilibriumOptions], routes: Routes) -> t
             return None
         before, is_swamped = flows, abs(flows.gap) <= goal
         if is_swamped:
-            stake = min(stake or math.inf, _stake(flows))
+            stake = min(stake or math.inf, flows.worst_detour_cost)
             better = flows.missing_routes(goal)
         else:
             better = better_routes(assignment, flows.price, flows.routes)
@@ -120,14 +120,6 @@ def _record(run: Run[EquilibriumOptions], flows: Flows) -> None:
 
 def _total(flows: Flows) -> float:
     return float(flows.link_flow @ flows.price)
-
-
-def _stake(flows: Flows) -> float:
-    """The part of the objective that the worst detour concerns, to scale the objective by."""
-    found = flows.detours
-    trips = flows.assignment.demand.trips[found.pair]
-    worst = np.argmax(found.flow * found.saving / trips)
-    return float(trips[worst] * found.cost[worst])
 
 
 def _without_traces(flows: Flows, gap: float) -> Flows:
