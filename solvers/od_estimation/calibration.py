@@ -35,7 +35,7 @@ _DEFAULTS = {
     "shares, binomial": 1e-3,
     "earlier traffic": 0.01,
 }
-_DAMPING, _CEILING, _FEW_COUNTS = 0.5, 1.5, 50
+_DAMPING, _CEILING, _FEW_COUNTS, _CERTAIN = 0.5, 1.5, 50, 1e-3
 _ROUTE_VARIANCE, _TIMING_VARIANCE = 0.6, 0.3
 _SMALL, _LEAST_ERROR, _FITTING_STEPS, _LONGEST_STEP = 0.01, 1e-4, 10, 1.0
 
@@ -45,13 +45,14 @@ class Calibration:
         self.evidence, self._age = evidence, drift_age(evidence)
         self.groupings, self.variances = groupings_of(evidence), dict(_DEFAULTS)
         self._defaults = self._learnt()
-        self._most = self._defaults * _ceilings(self.groupings, len(evidence.counts))
         self.extra: Floats = np.zeros(len(evidence.counts))
         """By count, the variance that is added to an outlier's."""
         self._sample = noise.sample_of(evidence.counts)
         self.prior, self._log_ratio = _fitted_roughly(evidence, loading)
         self.flows = self.prior * np.exp(self._log_ratio)
         self._rounds = 0
+        shares = evidence.counts.summation @ loading.within
+        self._most = self._defaults * _ceilings(self.groupings, shares, self.flows)
 
     def improve(self, loading: Loading) -> Floats:
         """One round. It returns the flows, for which q >= 0 is imposed only by cutting them off."""
@@ -192,13 +193,14 @@ def _split(shares: sparse.csr_array) -> sparse.csr_array:
     return split
 
 
-def _ceilings(groupings: list[Grouping], n_counts: int) -> Floats:
+def _ceilings(groupings: list[Grouping], shares: sparse.csr_array, flows: Floats) -> Floats:
     """How many times its default each learnt variance may be.
 
     To many counts, errors in the route shares look like errors of single pairs. Left free, the
     likelihood would let the OD flows take them up.
     """
-    most = _CEILING + _FEW_COUNTS / n_counts
+    are_certain = (_split(shares) @ flows).sum() <= _CERTAIN * (shares @ flows).sum()
+    most = np.inf if are_certain else _CEILING + _FEW_COUNTS / shares.shape[0]
     is_held = [g.name in ("pair", "distance") for g in groupings for v in g.variances if v > 0]
     return np.where([*is_held[1:], *[False] * len(_DEFAULTS)], most, np.inf)
 
