@@ -107,7 +107,11 @@ class Run(Generic[OptionsT]):
             raise SolveError(TIME_IS_UP) from None
 
     def _build(self, inputs: Any) -> Any:
-        model = call_builder(self.formulation.build, inputs)
+        from pyomo.common.gc_manager import PauseGC
+
+        # A model's many small objects would set off one collection after another.
+        with PauseGC():
+            model = call_builder(self.formulation.build, inputs)
         if self.is_built_in:
             return model
         self.take_in(model)
