@@ -39,6 +39,8 @@ class AssignmentInputs:
     """The routes, with flows to start from."""
     paid: LinkCosts | None = None
     """In a system optimum, the costs that travellers bear. Routes go by the marginal ones."""
+    has_parameters: bool = True
+    """Params cost time, and are left out of a model that nobody reads or changes."""
 
     @property
     def title(self) -> str:

@@ -45,7 +45,7 @@ class _BprTerms:
 def add_cost_parameters(model: Any, inputs: AssignmentInputs) -> _BprTerms | AssignmentInputs:
     """Returns what writes a link's `cost` and its `integral`. A user's function has no Params."""
     costs = inputs.paid or inputs.assignment.costs
-    if not isinstance(costs, BprCosts):
+    if not (isinstance(costs, BprCosts) and inputs.has_parameters):
         return inputs
     rising = costs.rising
     congestible = inputs.assignment.network.link_ids[rising].tolist()

@@ -65,7 +65,7 @@ def _generate(inputs: Inputs, run: Run[EquilibriumOptions], routes: Routes) -> t
     def solve(routes: Routes) -> tuple[Flows, bool]:
         nonlocal best
         run.progress(f"Solving with {len(routes):,} routes")
-        model = run.build(inputs.over(routes))
+        model = run.build(replace(inputs.over(routes), has_parameters=not run.is_built_in))
         if stake is not None:
             scale(model, stake, *model.component_objects(pyo.Objective))
         run.solve(model, TUNING)
