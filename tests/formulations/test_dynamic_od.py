@@ -409,3 +409,12 @@ def test_counts_of_many_millions(formulation):
     result = wd.DynamicOD(junction(1e7)).solve(formulation=formulation)
     assert result.certified, result.verdict
     assert to_x(result)[-1] / 1e7 == pytest.approx([0.7, 0.2], abs=0.1)
+
+
+def test_a_call_for_the_moving_horizon_keeps_it_beside_an_uncounted_entry():
+    case = junction()
+    case.inflows = case.inflows[case.inflows["origin"] == "A"]
+    case.counts = pd.DataFrame({"interval": range(N), "link_id": "BX", "count": 5.0})
+    problem = wd.DynamicOD(case)
+    assert problem.solve().summary["formulation"] == "whole-period"
+    assert problem.solve(horizon=2).summary["formulation"] == "moving-horizon"

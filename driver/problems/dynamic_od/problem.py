@@ -59,6 +59,20 @@ class DynamicOD(
     def _needs_whole_period(self) -> bool:
         return whole_period.is_needed(self.case)
 
+    def _prefers_whole_period(self, options: Mapping[str, Any], customize: Customize) -> bool:
+        """A call that was written for the moving horizon keeps it, wherever that can run."""
+        chosen = self._options.updated(options)
+        for_horizon = (
+            chosen.horizon,
+            chosen.checkpoint,
+            chosen.forgetting,
+            customize,
+            self._customize,
+        )
+        own = self.formulation(whole_period.NAME)
+        is_free = own is own.built_in and all(setting is None for setting in for_horizon)
+        return self._needs_whole_period or (is_free and whole_period.has_uncounted_entry(self.case))
+
     def _start(
         self,
         method: str,
@@ -66,7 +80,11 @@ class DynamicOD(
         options: Mapping[str, Any],
         customize: Customize = None,
     ) -> _Run:
-        if formulation is None and method == "exact" and self._needs_whole_period:
+        if (
+            formulation is None
+            and method == "exact"
+            and self._prefers_whole_period(options, customize)
+        ):
             formulation = whole_period.NAME
         run = super()._start(method, formulation, options, customize)
         if self.case.demand is not None:
@@ -77,7 +95,7 @@ class DynamicOD(
         return run
 
     def default_method(self, options: Mapping[str, Any]) -> str:
-        if not self._needs_whole_period:
+        if not self._prefers_whole_period(options, None):
             return "exact"
         inputs: Any = self.read_inputs(self._start("exact", None, options))
         return method_for(inputs)

@@ -51,8 +51,6 @@ def is_needed(case: Case) -> bool:
     """Whether the moving horizon cannot run, or would have to leave data out."""
     if case.inflows is None or any(found.is_fault for found in beyond_plain_tables(case)):
         return True
-    if not case.inflows.groupby("origin")["count"].count().all() or _has_uncounted_entry(case):
-        return True
     try:
         od_pairs(case, Network.of(case), [])
     except InputError:
@@ -60,9 +58,11 @@ def is_needed(case: Case) -> bool:
     return False
 
 
-def _has_uncounted_entry(case: Case) -> bool:
-    """Vehicles were counted on a link out of a node that has no way in and no inflows."""
-    if case.counts is None or case.inflows is None or case.trips is not None:
+def has_uncounted_entry(case: Case) -> bool:
+    """An origin has only empty inflows; or has no way in and no inflows, but counts on a link."""
+    if case.inflows is None or not case.inflows.groupby("origin")["count"].count().all():
+        return True
+    if case.counts is None or case.trips is not None:
         return False
     links, counts = case.links, case.counts
     tails = links["from_node"][links["link_id"].isin(counts["link_id"][counts["count"] > 0])]
