@@ -100,7 +100,7 @@ class _Tape(expr.StreamBasedExpressionVisitor):
         return True, None
 
     def exitNode(self, node: Any, arguments: list[int]) -> int:
-        if operation := _operation_of(type(node)):
+        if operation := _operation_of(node.__class__):
             return self._step(operation, arguments)
         if node.is_named_expression_type():
             return self._named.setdefault(id(node), arguments[0])
