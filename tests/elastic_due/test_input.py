@@ -93,12 +93,14 @@ def test_customize_is_never_polished_away():
     def cap(minutes):
         return lambda model: model.wait[0, "bridge"].setub(minutes)
 
-    plain = Elastic(small()).solve()
-    longest = plain.figures["longest_travel_time"] - 5
-    assert Elastic(small()).solve(customize=cap(longest + 1)).certified
-    capped = Elastic(small()).solve(customize=cap(longest - 0.01))
+    def wait_in(result):
+        return result.slice_flows.set_index(["time", "link_id"])["wait"][0, "bridge"]
+
+    wait = wait_in(Elastic(small()).solve())
+    assert Elastic(small()).solve(customize=cap(wait + 1)).certified
+    capped = Elastic(small()).solve(customize=cap(wait - 0.01))
     assert not capped.certified
-    assert capped.slice_flows["wait"].max() <= longest - 0.01
+    assert wait_in(capped) <= wait - 0.01
 
 
 def test_ipopt_alone_follows_the_path_when_newton_stalls(monkeypatch):

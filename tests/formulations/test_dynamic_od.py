@@ -13,6 +13,8 @@ from scipy.optimize import linprog, minimize
 import wardrop as wd
 from wardrop.models import parts
 
+pytestmark = pytest.mark.usefixtures("own_registry")
+
 N, KEY = 5, ["interval", "origin", "destination"]
 INFLOW = np.array([[100, 30], [40, 120], [90, 80], [150, 20], [60, 140]], dtype=float)
 AT_X = INFLOW @ [0.7, 0.2] + [3, -2, 35, 1, -4]
