@@ -101,7 +101,7 @@ def separate(model: Any) -> Any:
             block.side.add(condition.second == 0)
         elif math.isinf(condition.span):
             products.append(factor * variable_for(condition.first, factor) * condition.second)
-            block.side.add(_at_least_zero(condition.second))
+            block.side.add((0, condition.second, None))
         else:
             below = variable_for(condition.first, factor)
             above = variable_for(condition.span - condition.first, factor)
@@ -111,10 +111,6 @@ def separate(model: Any) -> Any:
     block.product = pyo.Expression(range(len(products)), rule=dict(enumerate(products)))
     block.gap = pyo.Expression(expr=SumExpression(products) if products else 0.0)
     return block
-
-
-def _at_least_zero(side: Any) -> Any:
-    return (0, side, None)
 
 
 def minimise_products(model: Any) -> Any:

@@ -1,9 +1,9 @@
 """The models whose values make up an answer, and one certificate for them all."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from wardrop.core.certificate import Certificate, Check, Claim
+from wardrop.core.certificate import Certificate, Check, Claim, worst_of
 from wardrop.core.solving import Duals
 
 _WEAKEST_FIRST = (Claim.STATIONARY_POINT, Claim.BOUND, Claim.FIXED_POINT, Claim.GLOBAL_OPTIMUM)
@@ -16,13 +16,9 @@ class AcceptedModels:
     objective: float | None = None
     """The sum of theirs."""
     maximises: bool = False
+    checks: tuple[Check, ...] = ()
+    """Each where it is worst."""
     _weakest: Certificate | None = None
-    _worst: dict[str, Check] = field(default_factory=dict)
-
-    @property
-    def checks(self) -> tuple[Check, ...]:
-        """Each where it is worst."""
-        return tuple(self._worst.values())
 
     def certify(self, model: Any, guess: Duals, place: str) -> Duals:
         """Returns the multipliers that the certificate rests on."""
@@ -30,15 +26,10 @@ class AcceptedModels:
 
         from wardrop.core.model_certificate import examine
 
-        guess = guess if guess.model is model else Duals()
-        found = examine(model, guess.by_constraint or None, guess.by_variable or None)
-        self.count += 1
-        if found.objective is not None:
-            self.objective = (self.objective or 0.0) + found.objective
+        found = examine(model, (guess.by_constraint or None) if guess.model is model else None)
+        self._add(1, found.objective, found.certificate)
         goals = model.component_data_objects(pyo.Objective, active=True)
         self.maximises = any(not goal.is_minimizing() for goal in goals)
-        if self._weakest is None or _strength(found.certificate) < _strength(self._weakest):
-            self._weakest = found.certificate
         for check in found.certificate.checks:
             self.add_check(check, place)
         return Duals(model, found.duals, found.reduced_costs)
@@ -50,21 +41,19 @@ class AcceptedModels:
 
     def add_check(self, check: Check, place: str) -> None:
         check = replace(check, worst=", ".join(filter(None, (place, check.worst))))
-        known = self._worst.get(check.name, check)
-        self._worst[check.name] = max(known, check, key=lambda each: each.severity)
+        self.checks = worst_of((*self.checks, check))
 
     def include(self, other: "AcceptedModels") -> None:
         """For models that were accepted in another run, as the steps before a model of `build`."""
-        self.count += other.count
-        if other.objective is not None:
-            self.objective = (self.objective or 0.0) + other.objective
-        self._weakest = min(
-            (each for each in (self._weakest, other._weakest) if each is not None),
-            key=_strength,
-            default=None,
-        )
-        for check in other.checks:
-            self.add_check(check, "")
+        self._add(other.count, other.objective, other._weakest)
+        self.checks = worst_of((*self.checks, *other.checks))
+
+    def _add(self, count: int, objective: float | None, certificate: Certificate | None) -> None:
+        self.count += count
+        if objective is not None:
+            self.objective = (self.objective or 0.0) + objective
+        known = (each for each in (self._weakest, certificate) if each is not None)
+        self._weakest = min(known, key=_strength, default=None)
 
     def certificate(self) -> Certificate:
         assert self._weakest is not None, "No model was accepted."

@@ -1,6 +1,6 @@
 """Certificates: residuals recomputed from a case and an answer, with no solver involved."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from html import escape
@@ -103,6 +103,14 @@ class Certificate:
 
     def _repr_html_(self) -> str:
         return f"<div>{verdict_html(self.passed, self.verdict)}{checks_html(self.checks)}</div>"
+
+
+def worst_of(checks: Iterable[Check]) -> tuple[Check, ...]:
+    """One of each name: the most severe."""
+    worst: dict[str, Check] = {}
+    for check in checks:
+        worst[check.name] = max(worst.get(check.name, check), check, key=lambda c: c.severity)
+    return tuple(worst.values())
 
 
 def verdict_html(passed: bool, verdict: str) -> str:

@@ -51,12 +51,11 @@ def certify_model(model: Any, *, tolerance: float = TOLERANCE) -> Certificate:
 def examine(
     model: Any,
     duals: Mapping[Any, float] | None = None,
-    reduced_costs: Mapping[Any, float] | None = None,
     *,
     tolerance: float = TOLERANCE,
     seconds: float = SECONDS,
 ) -> Examination:
-    """`duals` are a first guess. Reduced costs follow from them, so that guess is not needed.
+    """`duals` are a first guess.
 
     `seconds` limits the searches: for multipliers where the first ones fail, and among integers.
     """

@@ -16,7 +16,7 @@ from wardrop.solvers.backends.base import (
     Status,
     UnsupportedModelError,
 )
-from wardrop.solvers.backends.factory import IPOPT_NAMES, backend
+from wardrop.solvers.backends.factory import backend
 
 Tuning: TypeAlias = Mapping[Literal["HiGHS", "Ipopt"], Sequence[Mapping[str, Any]]]
 """By solver, the settings to try in turn."""
@@ -119,7 +119,7 @@ def _suits_highs(model: Any) -> bool:
 
 def reformulates_itself(solver: str) -> bool:
     """Whether the solver is another's, and may take complementarity as it stands."""
-    return solver not in (*IPOPT_NAMES, "highs", "") and solver.startswith(("mpec_", "path"))
+    return solver.startswith(("mpec_", "path"))
 
 
 def _attempts(

@@ -9,8 +9,6 @@ from typing import Any
 import highspy
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import Flags, largest
 from wardrop.data.errors import InputError
@@ -18,6 +16,7 @@ from wardrop.solvers.backends import base, scaling
 from wardrop.solvers.backends.base import Outcome, Request, Status, UnsupportedModelError
 from wardrop.solvers.backends.feasibility import entries, not_feasible, tolerance_for, violations
 from wardrop.solvers.backends.translation.program import Numbers, Program
+from wardrop.solvers.definite import is_positive_definite
 
 _LARGEST_ACTIVE_SET_QP = 200
 _LARGEST_DENSE = 100
@@ -269,17 +268,10 @@ def _refuse_beyond_highs(program: Program, numbers: Numbers) -> None:
 
 
 def _is_convex(hessian: sparse.csr_array) -> bool:
-    """HiGHS checks only the diagonal. Elimination without pivoting shows all eigenvalue signs."""
+    """HiGHS checks only the diagonal."""
     if not hessian.nnz:
         return True
     rounding = 1e-9 * np.abs(hessian.diagonal()) + 1e-13 * largest(hessian.data)
     if len(rounding) <= _LARGEST_DENSE:
-        return not lapack.dpotrf(hessian.toarray() + np.diag(rounding))[1]
-    shifted = hessian + sparse.diags_array(rounding)
-    try:
-        factors = splu(
-            shifted.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:
-        return False
-    return bool((factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all())
+        return is_positive_definite(hessian.toarray() + np.diag(rounding))
+    return is_positive_definite(hessian + sparse.diags_array(rounding))

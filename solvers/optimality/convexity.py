@@ -8,10 +8,9 @@ from collections import defaultdict
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from wardrop.data.arrays import sum_by
+from wardrop.solvers.definite import is_positive_definite
 from wardrop.solvers.optimality.algebra import Algebra, Base, NoRuleError, Powers, Sum, expand
 from wardrop.solvers.optimality.form import Bounds, Entries
 from wardrop.solvers.optimality.polyhedron import Polyhedron
@@ -55,15 +54,8 @@ def is_positive_semidefinite(matrix: Entries) -> bool:
     scaled = Entries(row, column, matrix.data / np.sqrt(diagonal[row] * diagonal[column]), (n, n))
     shift = 1e-15 * (10 + min(n, 1000))
     if n <= _LARGEST_DENSE:
-        return not lapack.dpotrf(scaled.to_dense() + shift * np.eye(n))[1]
-    shifted = scaled.to_sparse() + shift * sparse.eye_array(n)
-    try:
-        factors = splu(
-            shifted.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:
-        return False
-    return bool((factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all())
+        return is_positive_definite(scaled.to_dense() + shift * np.eye(n))
+    return is_positive_definite(scaled.to_sparse() + shift * sparse.eye_array(n))
 
 
 class _Rules:

@@ -1,10 +1,10 @@
 """Changed models: each step is certified by its own conditions, and the estimate by them all."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from wardrop.core.accepted import AcceptedModels
-from wardrop.core.certificate import Certificate, Check, Claim
+from wardrop.core.certificate import Certificate, Claim
 from wardrop.core.run import Decisions, Run, Tuning
 
 
@@ -28,13 +28,6 @@ def own_certificate(
     if run.is_changed:
         return run.accepted.certificate(), run.accepted.objective
     return None, objective
-
-
-def worst_of(checks: Iterable[Check]) -> tuple[Check, ...]:
-    worst: dict[str, Check] = {}
-    for check in checks:
-        worst[check.name] = max(worst.get(check.name, check), check, key=lambda c: c.severity)
-    return tuple(worst.values())
 
 
 def weakest(certificates: Sequence[Certificate]) -> Certificate | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from wardrop.core.certificate import Certificate
+from wardrop.core.certificate import Certificate, worst_of
 from wardrop.core.formulation import Built, Method
 from wardrop.core.problem import Problem
 from wardrop.core.result import Findings, Result
@@ -19,7 +19,6 @@ from wardrop.data.errors import SolveError, refuse
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.examples import example
 from wardrop.problems.dynamic_od import flow_checks, scoring, whole_period
-from wardrop.problems.dynamic_od.changed import worst_of
 from wardrop.problems.dynamic_od.estimator import Estimate, estimator_of
 from wardrop.problems.dynamic_od.formulations import FORMULATIONS
 from wardrop.problems.dynamic_od.options import DYNAMIC_OD, DynamicOdOptions
@@ -31,7 +30,6 @@ from wardrop.solvers.dynamic_od import multipliers
 
 _Run = Run[DynamicOdOptions]
 _METHODS = {
-    "exact": Method.exact(),
     "dual": Method(by_dual, (whole_period.NAME,)),
     "multiplier": Method(partial(by_multipliers, multipliers.matsumoto), ("recursive",)),
     "bell": Method(partial(by_multipliers, multipliers.bell), ("recursive",)),

@@ -108,4 +108,4 @@ FORMULATIONS = {
         source="Akamatsu, dynamic traffic assignment, chapter 5",
     )
 }
-METHODS = {"exact": Method.exact(), "newton": Method(_newton)}
+METHODS = {"newton": Method(_newton)}

@@ -49,7 +49,7 @@ class TrafficState(
     Problem[TrafficStateOptions, Survey, Estimate, Result],
     name=TRAFFIC_STATE,
     formulations={"mpcc": _MPCC},
-    methods={"exact": Method.exact(), "sensitivity": Method(sensitivity.solve, takes_solver=True)},
+    methods={"sensitivity": Method(sensitivity.solve, takes_solver=True)},
 ):
     """The likeliest mean demand, and its equilibrium, behind many days' partial observations."""
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from wardrop.core.certificate import Certificate, Check, Claim
+from wardrop.core.certificate import Certificate, Check, Claim, worst_of
 from wardrop.data.estimation.observations import Site
-from wardrop.problems.dynamic_od.changed import weakest, worst_of
+from wardrop.problems.dynamic_od.changed import weakest
 from wardrop.problems.dynamic_od.flow_checks import feasibility, tally
 from wardrop.solvers.dynamic_od.horizon.memory import Report
 

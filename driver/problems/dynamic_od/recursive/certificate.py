@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wardrop.core.certificate import Certificate, Check, Claim
+from wardrop.core.certificate import Certificate, Check, Claim, worst_of
 from wardrop.data.arrays import Floats, best_in_group, largest, sum_by
 from wardrop.data.estimation.observations import Observations
 from wardrop.data.estimation.step import NormalEquations
-from wardrop.problems.dynamic_od.changed import weakest, worst_of
+from wardrop.problems.dynamic_od.changed import weakest
 from wardrop.problems.dynamic_od.flow_checks import tally
 from wardrop.problems.dynamic_od.lower_level import RouteChoice, disagreement
 from wardrop.problems.dynamic_od.options import DynamicOdOptions
